@@ -1,0 +1,51 @@
+"""The `reference` parameter: a named rule, a training row's index, or a spectrum."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from specalign._base.arrays import FloatArray, Rows
+from specalign._base.blocks import run_blocks
+from specalign._base.lazy import is_lazy
+from specalign._base.parameters import check_array_of_numbers, is_integer, is_option, refuse
+from specalign._base.rows import BLOCK_VALUES, take_rows
+
+
+def check_reference(reference: Any, rules: Collection[str], X: Rows) -> str | FloatArray:
+    """Return the name of a rule, or the float64 spectrum that `reference` stands for."""
+    forms = ", ".join(repr(rule) for rule in rules) + ", a training row's index or a spectrum"
+    if is_option(reference, *rules):
+        return str(reference)
+    if is_integer(reference):
+        return take_rows(X, [check_row_index("reference", reference, len(X))])[0]
+    spectrum = check_array_of_numbers("reference", reference, forms)
+    if spectrum.ndim == 0:
+        refuse("reference", reference, forms)
+    if spectrum.shape not in ((X.shape[1],), (1, X.shape[1])):
+        raise ValueError(
+            f"reference has shape {spectrum.shape} but X has {X.shape[1]} columns; pass one "
+            "spectrum on the same axis as X."
+        )
+    return spectrum.ravel()
+
+
+def check_row_index(name: str, index: int, n_rows: int) -> int:
+    """Return `index` counted from the start, if the training data have such a row."""
+    if not -n_rows <= index < n_rows:
+        refuse(name, index, f"an index below {n_rows}, the number of training samples")
+    return int(index % n_rows)
+
+
+def column_medians(X: Rows, rows: Any = slice(None), *, n_jobs: int | None = None) -> FloatArray:
+    """Return the median of each column over `rows` (a slice, mask or indices), in little memory."""
+    # Each band of a Dask array computes its chunks again, so those bands are wider.
+    width = max(BLOCK_VALUES * (32 if is_lazy(X) else 1) // len(X), 1)
+
+    def median(start: int) -> FloatArray:
+        band = np.array(np.asarray(X[:, start : start + width])[rows].T, np.float64, order="C")
+        band.sort()  # NumPy's vectorised sort beats its selection
+        low, high = band[:, (band.shape[1] - 1) // 2], band[:, band.shape[1] // 2]
+        return low / 2 + high / 2
+
+    return np.concatenate(run_blocks(median, range(0, X.shape[1], width), n_jobs=n_jobs))
