@@ -1,0 +1,1 @@
+"""Files and point stores, to arrays and back."""

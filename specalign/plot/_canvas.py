@@ -1,0 +1,87 @@
+"""What the displays share: axes, colours, and drawing many spectra quickly."""
+
+from typing import Any
+
+import numpy as np
+
+from specalign._base.arrays import FloatArray
+from specalign._base.axis import Axis
+from specalign._base.extras import import_extra
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE = PALETTE = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#56B4E9",
+    "#CC79A7",
+)
+GREY = "#999999"
+SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"
+
+# More than a screen has pixels across.
+_MOST_BINS = 1000
+
+
+def one_axes(ax: Any, figsize: tuple[float, float] = (8, 3.5)) -> Any:
+    """Return `ax`, or the axes of a new figure."""
+    if ax is None:
+        pyplot = import_extra("matplotlib.pyplot", "plot")
+        ax = pyplot.subplots(figsize=figsize, layout="constrained")[1]
+    return ax
+
+
+def two_axes(ax: Any, *, sharey: bool = True) -> Any:
+    """Return the pair `ax`, or two new axes, one above the other."""
+    if ax is None:
+        pyplot = import_extra("matplotlib.pyplot", "plot")
+        ax = pyplot.subplots(2, sharex=True, sharey=sharey, figsize=(8, 5), layout="constrained")[1]
+    if np.size(ax) != 2:
+        raise ValueError(f"ax holds {np.size(ax)} axes but this plot has two panels; pass two.")
+    return np.ravel(ax)
+
+
+def axis_label(estimator: Any, xlabel: str | None) -> str:
+    """Return the user's label for the x axis, or a plain one, since the unit is unknown to us."""
+    return xlabel or ("Column" if estimator.x_axis is None else "Position on x_axis")
+
+
+def visible_columns(x_axis: FloatArray, x_range: Any) -> slice:
+    """Return the columns within `x_range`, a pair in axis units, or all of them for None."""
+    if x_range is None:
+        return slice(0, len(x_axis))
+    ranges = Axis(x_axis).column_ranges("x_range", x_range)
+    if len(ranges) != 1:
+        raise ValueError(f"x_range={x_range!r} is not valid; pass one (start, stop) pair or None.")
+    return slice(*ranges[0].tolist())
+
+
+def follow_axis(ax: Any, x_axis: FloatArray, xlabel: str) -> None:
+    """Span the axis in its own direction, so that ppm is drawn falling."""
+    if len(x_axis) > 1:
+        ax.set_xlim(x_axis[0], x_axis[-1])
+    ax.set_xlabel(xlabel)
+
+
+def draw_spectra(
+    ax: Any, x_axis: FloatArray, X: FloatArray, color: str = BLUE, **style: Any
+) -> Any:
+    """Draw rows as one LineCollection, broken at gaps and thinned to their extremes per pixel."""
+    size = -(-len(x_axis) // _MOST_BINS)
+    pieces: list[FloatArray] = []
+    for start, stop in Axis(x_axis).stretches():
+        x, y = x_axis[start:stop], X[:, start:stop]
+        if size > 2:
+            firsts = np.arange(0, len(x), size)
+            extremes = [extreme.reduceat(y, firsts, axis=1) for extreme in (np.fmin, np.fmax)]
+            x = np.repeat(x[np.minimum(firsts + size // 2, len(x) - 1)], 2)
+            y = np.stack(extremes, axis=2).reshape(len(X), -1)
+        pieces.extend(np.stack(np.broadcast_arrays(x, y), axis=2))
+    style = {"linewidth": 0.7, "alpha": float(np.clip(3 / len(X) ** 0.5, 0.1, 1))} | style
+    lines = import_extra("matplotlib.collections", "plot").LineCollection(
+        pieces, color=color, **style
+    )
+    ax.add_collection(lines)
+    ax.autoscale_view(scalex=False)
+    return lines
