@@ -1,0 +1,34 @@
+"""The public names of the package."""
+
+import importlib
+import inspect
+import pkgutil
+
+import specalign
+
+MODULES = ["specalign"] + [
+    f"specalign.{module.name}"
+    for module in pkgutil.iter_modules(specalign.__path__)
+    if not module.name.startswith("_")
+]
+
+
+def public_objects():
+    """Yield each function and class once, under its shortest public name."""
+    seen = set()
+    for module in map(importlib.import_module, MODULES):
+        for name in getattr(module, "__all__", ()):
+            if callable(member := getattr(module, name)) and member not in seen:
+                seen.add(member)
+                yield f"{module.__name__}.{name}", member
+
+
+def public_callables():
+    """Yield the public objects, each followed by the methods that we wrote for it."""
+    for name, member in public_objects():
+        yield name, member
+        if inspect.isclass(member):
+            for method_name, method in inspect.getmembers(member, inspect.isroutine):
+                ours = (getattr(method, "__module__", None) or "").startswith("specalign")
+                if ours and not method_name.startswith("_"):
+                    yield f"{name}.{method_name}", method

@@ -1,0 +1,36 @@
+"""Every public name has a docstring that covers its parameters, and whose examples run."""
+
+import doctest
+import inspect
+import re
+
+import pytest
+
+from tests.public_api import public_callables, public_objects
+
+OBJECTS, CALLABLES = dict(public_objects()), dict(public_callables())
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in CALLABLES if ">>>" in (CALLABLES[name].__doc__ or "")]
+)
+def test_examples_run(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    examples = doctest.DocTestParser().get_doctest(CALLABLES[name].__doc__, {}, name, None, 0)
+    runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
+    assert runner.run(examples).failed == 0
+
+
+@pytest.mark.parametrize("name", CALLABLES)
+def test_every_parameter_is_documented(name):
+    text = inspect.getdoc(CALLABLES[name])
+    assert text
+    described = re.findall(r"^([\w*, ]+?)(?: :.*)?$", text, flags=re.MULTILINE)
+    names = {word.strip(" *") for line in described for word in line.split(",")}
+    parameters = {p for p in inspect.signature(CALLABLES[name]).parameters if p[0] != "_"}
+    assert parameters - {"self", "cls", "args", "kwargs"} <= names
+
+
+@pytest.mark.parametrize("name", [name for name in OBJECTS if inspect.isclass(OBJECTS[name])])
+def test_classes_pickle_under_public_names(name):
+    assert "._" not in OBJECTS[name].__module__
