@@ -24,9 +24,12 @@ class ClassicSearch:
             np.where([part.min() < part.max() for part in parts], limits, 0), np.int64
         )
         self.template_scales = frozen(unit_scales([np.abs(part).max() for part in parts]))
-        templates = [part * scale for part, scale in zip(parts, self.template_scales, strict=True)]
-        self.template_norms = frozen([np.linalg.norm(template) for template in templates])
-        self.correlator = Correlator(templates, windows, 2 * self.limits + 1, isolated=True)
+        scaled = zip(parts, self.template_scales, strict=True)
+        self.template_norms = frozen([np.linalg.norm(part * scale) for part, scale in scaled])
+        means, n_lags = np.zeros(len(windows)), 2 * self.limits + 1
+        self.correlator = Correlator(
+            reference, means, self.template_scales, windows, n_lags, isolated=True
+        )
         self.lags_per_row = int(self.correlator.lag_offsets[-1])
 
     def shifts(self, block: FloatArray) -> FloatArray:

@@ -24,8 +24,10 @@ class Correlator:
 
     Parameters
     ----------
-    templates : list of ndarray
-        One per window, as long as the window, with values of at most about one.
+    reference : ndarray of shape (n_columns,)
+        The template of window k is ``(reference[start:stop] - means[k]) * scales[k]``.
+    means, scales : ndarray of shape (n_windows,)
+        They should leave the templates with values of at most about one.
     windows : ndarray of shape (n_windows, 2)
         Half-open column ranges.
     n_lags : ndarray of shape (n_windows,)
@@ -36,10 +38,15 @@ class Correlator:
     """
 
     def __init__(
-        self, templates: list[FloatArray], windows: IntArray, n_lags: IntArray, isolated: bool
+        self,
+        reference: FloatArray,
+        means: FloatArray,
+        scales: FloatArray,
+        windows: IntArray,
+        n_lags: IntArray,
+        isolated: bool,
     ) -> None:
-        self.templates, self.isolated = templates, isolated
-        self.windows = frozen(windows, np.int64)
+        self.windows, self.isolated = frozen(windows, np.int64), isolated
         self.lag_offsets = frozen(np.append(0, np.cumsum(n_lags)), np.int64)
         widths = windows[:, 1] - windows[:, 0]
         lengths = widths + n_lags
@@ -47,10 +54,16 @@ class Correlator:
 
         spans = -(-(widths + _LEAD) // _TILE) * _TILE + _LEAD
         self.template_offsets = frozen(np.append(0, np.cumsum(spans)), np.int64)
-        padded = np.zeros(self.template_offsets[-1])
-        for offset, template in zip(self.template_offsets + _LEAD, templates, strict=False):
-            padded[offset : offset + len(template)] = template
-        self.padded = frozen(np.where(np.abs(padded) < NEGLIGIBLE, 0, padded), np.float32)
+        padded = np.zeros(self.template_offsets[-1], dtype=np.float32)
+        pack_templates(
+            frozen(reference),
+            frozen(means),
+            frozen(scales),
+            self.windows,
+            self.template_offsets,
+            padded,
+        )
+        self.padded = frozen(padded, np.float32)
 
     def products(self, rows: FloatArray, first_lags: IntArray) -> FloatArray:
         """Return sum_j template[j] * row[start + j + lag] for each row, window and lag.
@@ -83,8 +96,27 @@ class Correlator:
         for row, first_lag, read in zip(rows, first_lags.tolist(), reads, strict=True):
             read_window(row, start, stop, first_lag, self.isolated, read)
         # Double precision, because an FFT spreads the rounding error of a tall peak to every lag.
-        spectra = fft.rfft(reads.astype(np.float64)) * fft.rfft(self.templates[k], length).conj()
+        template = self.padded[self.template_offsets[k] + _LEAD :][: stop - start]
+        spectra = fft.rfft(reads.astype(np.float64))
+        spectra *= fft.rfft(template.astype(np.float64), length).conj()
         return fft.irfft(spectra, length)[:, :n_lags]
+
+
+@vector_kernel
+def pack_templates(
+    reference: FloatArray,
+    means: FloatArray,
+    scales: FloatArray,
+    windows: IntArray,
+    offsets: IntArray,
+    padded: FloatArray,
+) -> None:
+    """Write each template into the zeros of `padded`, a little past its offset."""
+    for k in range(len(windows)):
+        part, template = reference[windows[k, 0] : windows[k, 1]], padded[offsets[k] + _LEAD :]
+        for point in range(len(part)):
+            value = (part[point] - means[k]) * scales[k]
+            template[point] = value if abs(value) >= NEGLIGIBLE else 0.0
 
 
 @vector_kernel
@@ -137,6 +169,20 @@ def _sixteen_lags(template: FloatArray, read: FloatArray, sums: FloatArray) -> N
 
 
 @vector_kernel
+def _all_lags(template: FloatArray, width: int, read: FloatArray, sums: FloatArray) -> None:
+    """Write the products at every lag into `sums`, taking eight template points per pass."""
+    sums[:] = 0
+    for j in range(0, width, 8):
+        t0, t1, t2, t3 = template[j + 3], template[j + 4], template[j + 5], template[j + 6]
+        t4, t5, t6, t7 = template[j + 7], template[j + 8], template[j + 9], template[j + 10]
+        x = read[j:]
+        for lag in range(len(sums)):
+            near = t0 * x[lag] + t1 * x[lag + 1] + t2 * x[lag + 2] + t3 * x[lag + 3]
+            far = t4 * x[lag + 4] + t5 * x[lag + 5] + t6 * x[lag + 6] + t7 * x[lag + 7]
+            sums[lag] += near + far
+
+
+@vector_kernel
 def direct_products(
     rows: FloatArray,
     windows: IntArray,
@@ -154,12 +200,17 @@ def direct_products(
             continue
         template = padded[template_offsets[k] : template_offsets[k + 1]]
         n_lags = lag_offsets[k + 1] - lag_offsets[k]
-        read = np.empty(len(template) + n_lags + _TILE, dtype=np.float32)
-        sums = np.empty(n_lags + _TILE, dtype=np.float32)
+        width = windows[k, 1] - windows[k, 0]
+        sums = np.empty(-(-n_lags // _TILE) * _TILE, dtype=np.float32)
+        read = np.empty(len(template) + len(sums), dtype=np.float32)
         for row in range(len(rows)):
             read_window(rows[row], windows[k, 0], windows[k, 1], first_lags[row, k], isolated, read)
-            for lag in range(0, n_lags, _TILE):
-                _sixteen_lags(template, read[lag:], sums[lag:])
+            # The vectorised loop runs along whichever is longer, the lags or the window.
+            if n_lags > width:
+                _all_lags(template, width, read, sums)
+            else:
+                for lag in range(0, n_lags, _TILE):
+                    _sixteen_lags(template, read[lag:], sums[lag:])
             found = products[row, lag_offsets[k] :]
             for lag in range(n_lags):
                 found[lag] = sums[lag]

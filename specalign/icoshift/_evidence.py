@@ -12,18 +12,27 @@ _TALL_SEGMENT = 10.0
 _CLEAR_PEAK = 5.0
 
 
-def weighted_template(reference: FloatArray, noise: float) -> FloatArray:
-    """Centre a segment of the reference, and scale it to a norm equal to the segment's weight.
+@vector_kernel
+def template_weights(
+    reference: FloatArray, windows: IntArray, noise: float
+) -> tuple[FloatArray, FloatArray]:
+    """Return each window's mean, and the scale that gives it, centred, a norm equal to its weight.
 
     The weight is near 0 for noise and 1 for a clear peak. It then grows by 1 for each tenfold
     height, since tall peaks are the surer evidence.
     """
-    template = reference - reference.mean(dtype=np.float64)
-    variance = float(template @ template) / len(template)
-    spread = variance**0.5
-    tallness = 1 + np.log10(1 + spread / (_TALL_SEGMENT * noise))
-    scale = spread / (variance + (_NOISE_SPREAD * noise) ** 2) / len(template) ** 0.5
-    return template * (scale * tallness)
+    means, scales = np.empty(len(windows)), np.empty(len(windows))
+    for k in range(len(windows)):
+        part = reference[windows[k, 0] : windows[k, 1]]
+        mean = variance = 0.0
+        for point in range(len(part)):
+            mean += part[point] / len(part)
+        for point in range(len(part)):
+            variance += (part[point] - mean) ** 2 / len(part)
+        clarity = np.sqrt(variance / len(part)) / (variance + (_NOISE_SPREAD * noise) ** 2)
+        tallness = 1 + np.log10(1 + np.sqrt(variance) / (_TALL_SEGMENT * noise))
+        means[k], scales[k] = mean, clarity * tallness
+    return means, scales
 
 
 @vector_kernel
@@ -78,41 +87,40 @@ def score_products(
     Each is divided by the norm of the row's centred window at lag `first_lags[row, k] + i`, and
     loses `pull` per column of lag. A lag past `limits[k]` scores minus infinity.
     """
-    squares = np.empty(products.shape[2])
+    n_lags, widest = products.shape[2], 0
+    for k in range(len(windows)):
+        widest = max(widest, windows[k, 1] - windows[k, 0])
+    padded, squares = (
+        np.empty(widest + n_lags, dtype=np.float32),
+        np.empty(n_lags, dtype=np.float32),
+    )
     for row in range(len(rows)):
         for k in range(len(windows)):
             first_lag, limit, width = first_lags[row, k], limits[k], windows[k, 1] - windows[k, 0]
-            origin = np.float64(rows[row, windows[k, 0]])
-            _centred_squares(rows[row], windows[k, 0] + first_lag, width, origin, squares)
-            floor, scores = width * (_NOISE_SPREAD * noise[row]) ** 2, products[row, k]
-            for i in range(len(scores)):
-                size = abs(first_lag + i)
-                score = scores[i] / np.sqrt(max(squares[i], 0.0) + floor) - pull * size
-                scores[i] = score if size <= limit else -np.inf
+            begin = windows[k, 0] + first_lag
+            if begin >= 0 and begin + width + n_lags <= rows.shape[1]:
+                _centred_squares(rows[row, begin:], width, squares)
+            else:
+                for point in range(width + n_lags):
+                    padded[point] = rows[row, min(max(begin + point, 0), rows.shape[1] - 1)]
+                _centred_squares(padded, width, squares)
+            floor, scores = np.float32(width * (_NOISE_SPREAD * noise[row]) ** 2), products[row, k]
+            for i in range(n_lags):
+                size = abs(np.float32(first_lag) + np.float32(i))
+                score = scores[i] / np.sqrt(abs(squares[i]) + floor) - np.float32(pull) * size
+                scores[i] = score if size <= np.float32(limit) else np.float32(-np.inf)
 
 
 @vector_kernel
-def _centred_squares(
-    row: FloatArray, begin: int, width: int, origin: float, out: FloatArray
-) -> None:
-    """Set out[i] to the centred sum of squares of `width` values from `begin + i` on.
-
-    End values repeat beyond the row. Sums are taken about `origin`, to limit cancellation.
-    """
-    last = len(row) - 1
-    inside = row[min(max(begin, 0), len(row)) : max(begin + width, 0)]
-    n_before = min(max(-begin, 0), width)
-    n_after = width - n_before - len(inside)
-    before, after = row[0] - origin, row[last] - origin
-    total = n_before * before + n_after * after
-    squares = n_before * before**2 + n_after * after**2
-    for point in range(len(inside)):
-        total += inside[point] - origin
-        squares += (inside[point] - origin) ** 2
-    share = 1 / width
+def _centred_squares(values: FloatArray, width: int, out: FloatArray) -> None:
+    """Set out[i] to the centred sum of squares of `values[i : i + width]`."""
+    origin, total, squares = np.float64(values[0]), 0.0, 0.0  # the origin limits cancellation
+    for point in range(width):
+        total += values[point] - origin
+        squares += (values[point] - origin) ** 2
+    share, ahead = 1 / width, values[width:]
     for i in range(len(out)):
         out[i] = squares - total * total * share
-        leaving = row[min(max(begin + i, 0), last)] - origin
-        entering = row[min(max(begin + i + width, 0), last)] - origin
+        leaving, entering = values[i] - origin, ahead[i] - origin
         total += entering - leaving
-        squares += entering**2 - leaving**2
+        squares += (entering - leaving) * (entering + leaving)

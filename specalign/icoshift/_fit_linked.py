@@ -4,6 +4,7 @@ import numpy as np
 
 from specalign._base.arrays import FloatArray, IntArray, frozen, unit_scales
 from specalign._base.reference import column_medians
+from specalign._base.rows import spaced_indices
 from specalign.icoshift._fit_classic import LargestParts
 from specalign.icoshift._layout import Layout
 from specalign.icoshift._levels import Levelled
@@ -14,8 +15,8 @@ from specalign.icoshift._stage import Stage
 from specalign.icoshift._training import Training
 from specalign.icoshift._valleys import line_width, valley_edges
 
-_ROWS_USED = 64
-_ROUNDS = 2
+# Rows aligned in each round. The first only has to improve on a single row.
+_ROWS_PER_ROUND = (16, 64)
 # An automatic limit is twice the 99th percentile of the shifts, within these many line widths.
 _LEAST_LIMIT = 16
 _PROBED_LIMIT = 64
@@ -31,7 +32,7 @@ def fit_linked(
     stiffness: float,
 ) -> Stage:
     """Learn the limits, the reference unless it is given, and valley segments if no `layout` is."""
-    stretches, sample = training.stretches, training.sample(_ROWS_USED)
+    stretches, sample = training.stretches, training.sample(max(_ROWS_PER_ROUND))
     levelled = Levelled.from_block(sample, stretches)
     link = Link(
         line_width(levelled), float(np.median(levelled.noise / levelled.heights)), stiffness
@@ -50,34 +51,22 @@ def fit_linked(
     rule = reference if isinstance(reference, str) else None
     spectrum = sample[_central_row(levelled.rows)] if isinstance(reference, str) else reference
     stage = stage_for(rows, spectrum)
-    for _ in range(_ROUNDS):
-        shifts = stage.shifts(rows)
-        if np.isinf(cap):
-            cap = max(2 * np.quantile(np.abs(shifts), 0.99), _LEAST_LIMIT * link.line_width)
+    for n_rows in _ROWS_PER_ROUND:
+        chosen = spaced_indices(len(rows), n_rows) if n_rows < len(rows) else slice(None)
+        shifts = stage.shifts(frozen(rows[chosen]))
         if rule:  # peaks stay at their typical position, not at the starting row's
             shifts -= np.round(np.median(shifts, axis=0))
-        aligned = stage.layout.move(rows, shifts)
+        cap = max(2 * np.quantile(np.abs(shifts), 0.99), _LEAST_LIMIT * link.line_width)
+        aligned = stage.layout.move(rows[chosen], shifts)
         if rule:
-            spectrum = _combine(rule, aligned, stage.layout, sample, shifts, scale)
+            typical = column_medians(aligned) if rule == "median" else aligned.mean(axis=0)
+            spectrum = typical / scale
+        if rule == "max":
+            largest = LargestParts(spectrum, stage.layout.windows)
+            largest.offer(stage.layout.move(sample[chosen], shifts))
+            spectrum = largest.spectrum()
         stage = stage_for(aligned, spectrum)
     return stage
-
-
-def _combine(
-    rule: str,
-    aligned: FloatArray,
-    layout: Layout,
-    sample: FloatArray,
-    shifts: FloatArray,
-    scale: float,
-) -> FloatArray:
-    """Return the reference that `rule` makes of the aligned rows, in the unit of the data."""
-    spectrum = (column_medians(aligned) if rule == "median" else aligned.mean(axis=0)) / scale
-    if rule != "max":
-        return spectrum
-    largest = LargestParts(spectrum, layout.windows)
-    largest.offer(layout.move(sample, shifts))
-    return largest.spectrum()
 
 
 def _valley_layout(spectrum: FloatArray, stretches: IntArray, link: Link) -> Layout:

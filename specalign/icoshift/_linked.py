@@ -10,7 +10,7 @@ from specalign.icoshift._evidence import (
     bin_means,
     running_peak_cost,
     score_products,
-    weighted_template,
+    template_weights,
 )
 from specalign.icoshift._levels import Levelled
 from specalign.icoshift._path import link_lags
@@ -22,11 +22,11 @@ _SHIFT_COST = 0.003
 _JUMP_COST = 0.015
 _PEAK_COST = 0.25
 # Correlation varies slowly across a line, so far lags are searched on bins this many to a line.
-_BINS_PER_LINE = 3
+_BINS_PER_LINE = 2
 _LEAST_BINS_PER_SEGMENT = 8
 # 15 lags cost the correlator no more than 3.
 _LEAST_FINE_REACH = 7
-# Memory is 8 bytes for each lag of each segment of a row.
+# Memory is 12 bytes for each lag of each segment of a row.
 MOST_LAGS_PER_ROW = 50_000_000
 
 
@@ -105,7 +105,7 @@ class _Chain:
         peak_costs = running_peak_cost(
             binned,
             noise,
-            max(round(2 * bins_per_line / _BINS_PER_LINE), 1),
+            max(round(bins_per_line), 1),
             self.link.stiffness * _PEAK_COST / bins_per_line,
         )
         centres = np.zeros((len(rows), len(self.limits)), dtype=np.int64)
@@ -138,9 +138,9 @@ class _Resolution:
         self.limits, self.reach = frozen(limits, np.int64), reach
         self.pull = _SHIFT_COST / link.line_width
         self.jump_cost = link.stiffness * _JUMP_COST / link.line_width
-        templates = [weighted_template(reference[a:b], link.noise) for a, b in windows.tolist()]
+        means, scales = template_weights(frozen(reference), frozen(windows, np.int64), link.noise)
         n_lags = np.full(len(windows), 2 * reach + 1)
-        self.correlator = Correlator(templates, windows, n_lags, isolated=False)
+        self.correlator = Correlator(reference, means, scales, windows, n_lags, isolated=False)
 
     def search(
         self,
@@ -155,6 +155,5 @@ class _Resolution:
         scores = self.correlator.products(rows, first_lags).reshape(*centres.shape, -1)
         score_products(scores, rows, noise, windows, first_lags, self.limits, self.pull)
         seams = frozen(windows[:, 0], np.int64)
-        return link_lags(
-            scores, first_lags, seams, peak_costs, cost_bin_size, self.jump_cost
-        ), scores
+        lags = link_lags(scores, first_lags, seams, peak_costs, cost_bin_size, self.jump_cost)
+        return lags, scores

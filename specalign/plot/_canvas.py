@@ -1,5 +1,6 @@
 """What the displays share: axes, colours, and drawing many spectra quickly."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -64,19 +65,29 @@ def follow_axis(ax: Any, x_axis: FloatArray, xlabel: str) -> None:
     ax.set_xlabel(xlabel)
 
 
+def pixel_extremes(
+    x_axis: FloatArray, X: FloatArray
+) -> Iterator[tuple[FloatArray, FloatArray, FloatArray]]:
+    """Yield positions and each row's lows and highs per pixel, for each stretch between gaps."""
+    size = -(-len(x_axis) // _MOST_BINS)
+    for start, stop in Axis(x_axis).stretches():
+        x, y = x_axis[start:stop], X[:, start:stop]
+        if size <= 2:
+            yield x, y, y
+            continue
+        firsts = np.arange(0, len(x), size)
+        lows, highs = (extreme.reduceat(y, firsts, axis=1) for extreme in (np.fmin, np.fmax))
+        yield x[np.minimum(firsts + size // 2, len(x) - 1)], lows, highs
+
+
 def draw_spectra(
     ax: Any, x_axis: FloatArray, X: FloatArray, color: str = BLUE, **style: Any
 ) -> Any:
     """Draw rows as one LineCollection, broken at gaps and thinned to their extremes per pixel."""
-    size = -(-len(x_axis) // _MOST_BINS)
     pieces: list[FloatArray] = []
-    for start, stop in Axis(x_axis).stretches():
-        x, y = x_axis[start:stop], X[:, start:stop]
-        if size > 2:
-            firsts = np.arange(0, len(x), size)
-            extremes = [extreme.reduceat(y, firsts, axis=1) for extreme in (np.fmin, np.fmax)]
-            x = np.repeat(x[np.minimum(firsts + size // 2, len(x) - 1)], 2)
-            y = np.stack(extremes, axis=2).reshape(len(X), -1)
+    for x, y, highs in pixel_extremes(x_axis, X):
+        if highs is not y:
+            x, y = np.repeat(x, 2), np.stack([y, highs], axis=2).reshape(len(X), -1)
         pieces.extend(np.stack(np.broadcast_arrays(x, y), axis=2))
     style = {"linewidth": 0.7, "alpha": float(np.clip(3 / len(X) ** 0.5, 0.1, 1))} | style
     lines = import_extra("matplotlib.collections", "plot").LineCollection(
@@ -85,3 +96,12 @@ def draw_spectra(
     ax.add_collection(lines)
     ax.autoscale_view(scalex=False)
     return lines
+
+
+def draw_row_cells(ax: Any, edges: FloatArray, cells: FloatArray, **style: Any) -> Any:
+    """Draw a heat map between `edges` on the x axis, with the first row on top."""
+    rows = np.arange(len(cells) + 1) - 0.5
+    mesh = ax.pcolormesh(edges, rows, cells, rasterized=True, **style)
+    ax.set(ylabel="Row", ylim=(rows[-1], rows[0]))
+    ax.locator_params(axis="y", integer=True)
+    return mesh

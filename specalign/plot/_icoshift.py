@@ -6,9 +6,143 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from specalign._base.arrays import FloatArray, IntArray
-from specalign._base.extras import import_extra
 from specalign._base.naming import public
+from specalign._base.parameters import is_integer
 from specalign.plot import _canvas
+
+
+@public("specalign.plot")
+class SegmentEdgeDisplay:
+    """Regular edges over the spectra, above the edges that MisaIcoshift chose.
+
+    Parameters
+    ----------
+    x_axis : ndarray of shape (n_features,)
+        The position of each column.
+    X : ndarray of shape (n_samples, n_features)
+        The spectra.
+    segments : ndarray of shape (n_segments, 2)
+        Half-open column ranges.
+    n_regular : int
+        Number of equal segments to compare them with.
+    xlabel : str, default="Position on x_axis"
+        Label of the x axis.
+
+    Attributes
+    ----------
+    spectra_ : list of two matplotlib LineCollection
+        The spectra in each panel.
+    regular_edges_, chosen_edges_ : matplotlib LineCollection
+        The edges.
+    ax_ : ndarray of two matplotlib Axes
+        The panels.
+    figure_ : matplotlib Figure
+        Their figure.
+
+    Examples
+    --------
+    >>> from specalign import MisaIcoshift
+    >>> from specalign.datasets import make_nmr_spectra
+    >>> from specalign.plot import SegmentEdgeDisplay
+    >>> data = make_nmr_spectra(random_state=0)
+    >>> aligner = MisaIcoshift(x_axis=data.x_axis).fit(data.X)
+    >>> display = SegmentEdgeDisplay.from_estimator(aligner, data.X, x_range=(3, 5), xlabel="ppm")
+    """
+
+    def __init__(
+        self,
+        *,
+        x_axis: FloatArray,
+        X: FloatArray,
+        segments: IntArray,
+        n_regular: int,
+        xlabel: str = "Position on x_axis",
+    ) -> None:
+        self.x_axis = x_axis
+        self.X = X
+        self.segments = segments
+        self.n_regular = n_regular
+        self.xlabel = xlabel
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: ArrayLike,
+        *,
+        x_range: ArrayLike | None = None,
+        xlabel: str | None = None,
+        ax: Any = None,
+    ) -> Self:
+        """Draw an aligner's edges beside those of `n_segments` regular segments, or as many.
+
+        Parameters
+        ----------
+        estimator : MisaIcoshift
+            A fitted aligner.
+        X : array-like of shape (n_samples, n_features)
+            Spectra on the training axis. They are drawn as they are.
+        x_range : (start, stop), default=None
+            The part of the axis to show, in its units; all of it if None.
+        xlabel : str, default=None
+            Label of the x axis, such as "ppm".
+        ax : two matplotlib Axes, default=None
+            Where to draw; a new figure if None.
+
+        Returns
+        -------
+        SegmentEdgeDisplay
+            The drawn display.
+        """
+        asked = estimator.n_segments
+        return cls(
+            X=np.asarray(estimator._validate_new(X)),
+            x_axis=estimator.x_axis_,
+            segments=estimator.segments_,
+            n_regular=asked if is_integer(asked) else len(estimator.segments_),
+            xlabel=_canvas.axis_label(estimator, xlabel),
+        ).plot(ax, x_range=x_range)
+
+    def plot(self, ax: Any = None, *, x_range: ArrayLike | None = None) -> Self:
+        """Draw the display.
+
+        Parameters
+        ----------
+        ax : two matplotlib Axes, default=None
+            Where to draw; a new figure if None.
+        x_range : (start, stop), default=None
+            The part of the axis to show, in its units; all of it if None.
+
+        Returns
+        -------
+        SegmentEdgeDisplay
+            This display.
+        """
+        columns, n_columns = _canvas.visible_columns(self.x_axis, x_range), len(self.x_axis)
+        panels, x_axis = _canvas.two_axes(ax), self.x_axis[columns]
+        n_regular = min(self.n_regular, n_columns)
+        layouts = {
+            f"{n_regular} regular segments": np.arange(n_regular) * n_columns // n_regular,
+            f"{len(self.segments)} chosen segments": np.unique(self.segments),
+        }
+        self.spectra_, lines = [], []
+        for panel, (title, edges), color, xlabel in zip(
+            panels,
+            layouts.items(),
+            (_canvas.VERMILION, _canvas.BLUE),
+            ("", self.xlabel),
+            strict=True,
+        ):
+            self.spectra_.append(_canvas.draw_spectra(panel, x_axis, self.X[:, columns], "0.3"))
+            shown = self.x_axis[edges[(edges > columns.start) & (edges < columns.stop)]]
+            full_height = panel.get_xaxis_transform()
+            lines.append(panel.vlines(shown, 0, 1, color, linewidth=0.8, transform=full_height))
+            panel.set_title(title, loc="left")
+            panel.set_ylabel("Intensity")
+            _canvas.follow_axis(panel, x_axis, xlabel)
+        self.regular_edges_, self.chosen_edges_ = lines
+        self.ax_, self.figure_ = panels, panels[0].figure
+        return self
 
 
 @public("specalign.plot")
@@ -108,15 +242,10 @@ class SegmentShiftDisplay:
         cells = np.full((len(self.shifts), len(edges) - 1), np.nan)
         cells[:, ::2] = self.shifts[:, order]
         reach = max(float(np.quantile(np.abs(self.shifts), 0.99)), 1)
-        rows = np.arange(len(cells) + 1) - 0.5
-        self.mesh_ = ax.pcolormesh(
-            edges, rows, cells, cmap=_canvas.DIVERGING, vmin=-reach, vmax=reach
+        self.mesh_ = _canvas.draw_row_cells(
+            ax, edges, cells, cmap=_canvas.DIVERGING, vmin=-reach, vmax=reach
         )
         ax.figure.colorbar(self.mesh_, ax=ax, label="Shift (columns)", extend="both")
-        ax.set(ylabel="Row", ylim=(rows[-1], rows[0]))
-        ax.yaxis.set_major_locator(
-            import_extra("matplotlib.ticker", "plot").MaxNLocator(integer=True)
-        )
         _canvas.follow_axis(ax, self.x_axis, self.xlabel)
         self.ax_, self.figure_ = ax, ax.figure
         return self
