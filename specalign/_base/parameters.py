@@ -3,6 +3,7 @@
 import math
 import reprlib
 from collections.abc import Collection
+from contextlib import suppress
 from numbers import Integral, Real
 from typing import Any, NoReturn
 
@@ -70,7 +71,10 @@ def check_number(
 
     `otherwise` names the other forms that the parameter takes, for the message.
     """
-    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    number = math.nan
+    if isinstance(value, Real) and not isinstance(value, bool):
+        with suppress(OverflowError):
+            number = float(value)
     if not (above < number and at_least <= number <= at_most) or (
         math.isinf(number) and not allow_infinity
     ):
@@ -87,7 +91,7 @@ def check_array_of_numbers(name: str, value: Any, rule: str) -> FloatArray:
         if np.iscomplexobj(value):
             raise TypeError
         numbers = np.array(value, dtype=np.float64)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         refuse(name, value, rule)
     if not np.isfinite(numbers).all():
         refuse(name, value, f"{rule}, with no NaN or infinity")

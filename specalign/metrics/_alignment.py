@@ -2,25 +2,26 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.signal import find_peaks
+from scipy.signal import detrend, find_peaks
 from sklearn.utils import check_array
 
 from specalign._base.arrays import FloatArray, IntArray, unit_scales
 from specalign._base.messages import warn
-from specalign._base.noise import noise_levels
 from specalign._base.parameters import check_integer, check_number
 
 SIGNAL_IN_NOISE_LEVELS = 3
 _PEAK_IN_NOISE_LEVELS = 20
 # A peak is sought again within this share of the axis.
 _PEAK_REACH = 0.02
+_NOISE_BLOCK = 64
 
 
 def bin_correlation(aligned: ArrayLike, X: ArrayLike | None = None, *, n_bins: int = 100) -> float:
     """Return the mean correlation between pairs of spectra, bin by bin.
 
     The correlation of whole rows sees only the tallest peak. Here each of `n_bins` equal bins
-    counts the same, if it holds signal: its median spread exceeds three times the noise.
+    counts the same, if it holds signal: its median spread exceeds three times the noise, which is
+    the lower quartile of the spread about a line within blocks of 64 columns.
 
     Parameters
     ----------
@@ -53,7 +54,8 @@ def bin_correlation(aligned: ArrayLike, X: ArrayLike | None = None, *, n_bins: i
     after, before = _check_pair(aligned, aligned if X is None else X, least_rows=2)
     starts = bin_starts(after.shape[1], n_bins)
     excess = (
-        standardise_bins(before, starts)[1] - SIGNAL_IN_NOISE_LEVELS * noise_levels(before)[:, None]
+        standardise_bins(before, starts)[1]
+        - SIGNAL_IN_NOISE_LEVELS * _baseline_noise(before)[:, None]
     )
     with_signal = np.median(excess, axis=0) > 0
     if not with_signal.any():
@@ -98,7 +100,7 @@ def peaks_intact(aligned: ArrayLike, X: ArrayLike, *, tolerance: float = 0.1) ->
     tolerance = check_number("tolerance", tolerance, at_least=0, at_most=1)
     after, before = _check_pair(aligned, X, least_rows=1)
     intact = []
-    for new, old, noise in zip(after, before, noise_levels(before), strict=True):
+    for new, old, noise in zip(after, before, _baseline_noise(before), strict=True):
         least = _PEAK_IN_NOISE_LEVELS * noise
         peaks, shapes = find_peaks(old, prominence=least, width=0)
         found, found_shapes = find_peaks(new, prominence=least / 2, width=0)
@@ -131,6 +133,19 @@ def standardise_bins(X: FloatArray, starts: IntArray) -> tuple[FloatArray, Float
     norms = np.sqrt(np.add.reduceat(centred**2, starts, axis=1))
     centred /= np.repeat(np.maximum(norms, 1e-150), sizes, axis=1)
     return centred, norms / np.sqrt(sizes) / scales
+
+
+def _baseline_noise(X: FloatArray) -> FloatArray:
+    """Return each row's noise by a fixed rule, so that scores do not move with an estimator's."""
+    n_blocks = X.shape[1] // _NOISE_BLOCK
+    if not n_blocks:
+        return np.zeros(len(X))
+    levels = []
+    for row in X:
+        spreads = detrend(row[: n_blocks * _NOISE_BLOCK].reshape(n_blocks, -1)).std(axis=1)
+        noisy = spreads[spreads > 1e-12 * np.abs(row).max()]  # blanked regions do not count
+        levels.append(np.quantile(noisy, 0.25) if len(noisy) else 0.0)
+    return np.array(levels)
 
 
 def _check_pair(aligned: ArrayLike, X: ArrayLike, least_rows: int) -> tuple[FloatArray, FloatArray]:
