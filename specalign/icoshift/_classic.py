@@ -4,6 +4,7 @@ import numpy as np
 
 from specalign._base.arrays import BoolArray, FloatArray, IntArray, frozen, unit_scales
 from specalign._base.kernel import vector_kernel
+from specalign.icoshift._bridges import NO_BRIDGES
 from specalign.icoshift._correlation import Correlator, vertex_offsets
 from specalign.icoshift._levels import row_extremes, single_precision
 
@@ -32,8 +33,8 @@ class ClassicSearch:
         )
         self.lags_per_row = int(self.correlator.lag_offsets[-1])
 
-    def shifts(self, block: FloatArray) -> FloatArray:
-        """Return the shifts of a frozen block, of shape (n_rows, n_windows)."""
+    def find(self, block: FloatArray) -> tuple[FloatArray, IntArray]:
+        """Return the shifts of a frozen block, of shape (n_rows, n_windows), and no bridges."""
         all_columns = np.array([[0, block.shape[1]]])
         scales = frozen(unit_scales(np.abs(row_extremes(block, all_columns)).max(axis=0)))
         rows = single_precision(block, all_columns, scales, np.zeros(len(block)))
@@ -50,9 +51,10 @@ class ClassicSearch:
             offsets,
         )
         if not self.fractional:
-            return lags.astype(np.float64)
+            return lags.astype(np.float64), NO_BRIDGES
         best = offsets[:-1] + self.limits + lags
-        return lags + varied * vertex_offsets(products, best, offsets[:-1], offsets[1:] - 1)
+        fractions = varied * vertex_offsets(products, best, offsets[:-1], offsets[1:] - 1)
+        return lags + fractions, NO_BRIDGES
 
 
 @vector_kernel

@@ -14,6 +14,7 @@ from specalign._base.parameters import check_flag, check_number, check_option, r
 from specalign._base.reference import check_reference
 from specalign._base.rows import map_rows
 from specalign._base.transformer import SpectrumTransformer, average_score
+from specalign.icoshift._bridges import NO_BRIDGES, displaced
 from specalign.icoshift._fit_classic import fit_classic
 from specalign.icoshift._fit_linked import fit_linked
 from specalign.icoshift._layout import Layout
@@ -252,8 +253,9 @@ class MisaIcoshift(SpectrumTransformer):
             aligned = block
             origins: FloatArray = np.broadcast_to(ranks, block.shape)
             for stage in stages:
-                shifts = stage.shifts(frozen(aligned, block.dtype))
-                aligned, origins = (stage.layout.move(part, shifts) for part in (aligned, origins))
+                shifts, bridges = stage.find(frozen(aligned, block.dtype))
+                aligned = stage.layout.move(aligned, shifts, bridges=bridges)
+                origins = stage.layout.move(origins, shifts, bridges=bridges)
             parts = (part[..., columns] for part in (block, aligned, origins, self.reference_))
             return alignment_scores(*parts)
 
@@ -278,7 +280,7 @@ class MisaIcoshift(SpectrumTransformer):
         aligned, flat = np.empty(X.shape, float_dtype(X)), np.empty(len(X), dtype=np.bool_)
         shifts = [np.empty((len(X), len(stage.layout.segments))) for stage in stages]
 
-        def align_block(rows: slice, block: FloatArray) -> None:
+        def align_block(rows: slice, block: FloatArray) -> IntArray:
             flat[rows] = flat_rows(block, last.stretches)
             searched = block
             for stage in first:
@@ -286,18 +288,20 @@ class MisaIcoshift(SpectrumTransformer):
                 searched = frozen(stage.layout.move(block, shifts[0][rows]), block.dtype)
                 nan_fill = self._fill == "nan"
                 block = stage.layout.move(block, shifts[0][rows], "nan") if nan_fill else searched
-            shifts[-1][rows] = last.shifts(searched)
-            last.layout.move(block, shifts[-1][rows], self._fill, out=aligned[rows])
+            shifts[-1][rows], bridges = last.find(searched)
+            last.layout.move(block, shifts[-1][rows], self._fill, bridges, out=aligned[rows])
+            return displaced(bridges, rows=rows.start)
 
-        map_rows(align_block, X, n_jobs=self.n_jobs, verbose=self.verbose, label="MisaIcoshift")
+        bridges = np.vstack(
+            map_rows(align_block, X, n_jobs=self.n_jobs, verbose=self.verbose, label="MisaIcoshift")
+        )
         at_limit = last.at_limit(shifts[-1])
         _warn_once(flat, at_limit)
         total = shifts[-1]
-        if first:
+        moves = [(last.layout.segments, last.layout.sources, total, bridges)]
+        for stage in first:
             total = total + shifts[0][:, owning_stretches(self.segments_, last.stretches)]
-        moves = [
-            (s.layout.segments, s.layout.sources, d) for s, d in zip(stages, shifts, strict=True)
-        ]
+            moves.insert(0, (stage.layout.segments, stage.layout.sources, shifts[0], NO_BRIDGES))
         total = total.astype(np.float64 if last.fractional else np.int64)
         return SegmentAlignment(
             aligned, total, self.segments_.copy(), at_limit, tuple(moves), self._fill

@@ -54,7 +54,8 @@ def running_peak_cost(rows: FloatArray, noise: FloatArray, reach: int, cost: flo
     """Return the running total, from 0, of `cost` for each column that lies on top of a peak.
 
     Such a column stands above the chord between its neighbours `reach` columns away, which a
-    baseline or the flank of a taller line does not. Any clear peak costs the same.
+    baseline or the flank of a taller line does not. The cost of a tall peak grows with the fourth
+    root of its height: correlation is blind to size, and would take it for a small neighbour.
     """
     totals = np.zeros((len(rows), rows.shape[1] + 1))
     costs = np.zeros(max(rows.shape[1] - 2 * reach, 0), dtype=np.float32)
@@ -63,7 +64,7 @@ def running_peak_cost(rows: FloatArray, noise: FloatArray, reach: int, cost: flo
         floor, clear = np.float32(noise[row]), np.float32(_CLEAR_PEAK * noise[row])
         for j in range(len(costs)):
             rise = max(middle[j] - np.float32(0.5) * (left[j] + right[j]) - floor, np.float32(0))
-            costs[j] = rise / (rise + clear)
+            costs[j] = rise / (rise + clear) * np.sqrt(np.sqrt(np.float32(1) + rise / clear))
         total, running = 0.0, totals[row, reach + 1 :]
         for j in range(len(costs)):
             total += costs[j]

@@ -7,6 +7,7 @@ import numpy as np
 
 from specalign._base.arrays import FloatArray, IntArray, frozen
 from specalign._base.kernel import kernel
+from specalign.icoshift._bridges import NO_BRIDGES, lay_bridges
 from specalign.icoshift._segments import owning_stretches
 
 
@@ -39,9 +40,10 @@ class Layout:
         block: FloatArray,
         shifts: FloatArray,
         fill: str = "edge",
+        bridges: IntArray = NO_BRIDGES,
         out: FloatArray | None = None,
     ) -> FloatArray:
-        """Return `block` with `shifts`, one per row and window, applied."""
+        """Return `block` with `shifts`, one per row and window, and `bridges` applied."""
         out = np.empty(block.shape, block.dtype) if out is None else out
         segments, sources = frozen(self.segments, np.int64), frozen(self.sources, np.int64)
         if not np.array_equal(
@@ -49,7 +51,10 @@ class Layout:
         ):
             out[:] = block  # for the columns in no segment
         shifts = frozen(np.broadcast_to(shifts, (len(block), len(segments))))
-        move_segments(frozen(block, block.dtype), segments, sources, shifts, fill == "nan", out)
+        block = frozen(block, block.dtype)
+        move_segments(block, segments, sources, shifts, fill == "nan", out)
+        if len(bridges):
+            lay_bridges(block, frozen(bridges, np.int64), out)
         return out
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from specalign._base.arrays import FloatArray, IntArray, frozen
+from specalign.icoshift._bridges import displaced, find_bridges
 from specalign.icoshift._correlation import Correlator, vertex_offsets
 from specalign.icoshift._evidence import (
     bin_means,
@@ -20,7 +21,7 @@ from specalign.icoshift._segments import owning_stretches
 # of the peak tops that a jump drops or repeats. `stiffness` multiplies the last two.
 _SHIFT_COST = 0.003
 _JUMP_COST = 0.015
-_PEAK_COST = 0.25
+_PEAK_COST = 0.2
 # Correlation varies slowly across a line, so far lags are searched on bins this many to a line.
 _BINS_PER_LINE = 2
 _LEAST_BINS_PER_SEGMENT = 8
@@ -64,17 +65,18 @@ class LinkedSearch:
             chain = _Chain(
                 levelled.rows[:, columns], windows[members] - start, limits[members], link
             )
-            self.chains.append((members, columns, chain))
-        self.lags_per_row = max(chain.lags_per_row for _, _, chain in self.chains)
+            self.chains.append((members, columns, int(start), chain))
+        self.lags_per_row = max(chain.lags_per_row for *_, chain in self.chains)
 
-    def shifts(self, block: FloatArray) -> FloatArray:
-        """Return the shifts of a frozen block, of shape (n_rows, n_windows)."""
+    def find(self, block: FloatArray) -> tuple[FloatArray, IntArray]:
+        """Return the shifts of a frozen block, of shape (n_rows, n_windows), and its bridges."""
         levelled = Levelled.from_block(block, self.stretches)
-        shifts = np.empty((len(block), self.n_windows))
-        for members, columns, chain in self.chains:
+        shifts, bridges = np.empty((len(block), self.n_windows)), []
+        for members, columns, start, chain in self.chains:
             rows = frozen(levelled.rows[:, columns], np.float32)
-            shifts[:, members] = chain.shifts(rows, levelled.noise, self.fractional)
-        return shifts
+            shifts[:, members], found = chain.find(rows, levelled.noise, self.fractional)
+            bridges.append(displaced(found, columns=start))
+        return shifts, np.vstack(bridges)
 
 
 class _Chain:
@@ -83,7 +85,7 @@ class _Chain:
     def __init__(
         self, reference: FloatArray, windows: IntArray, limits: IntArray, link: Link
     ) -> None:
-        self.limits, self.link = limits, link
+        self.reference, self.limits, self.link = frozen(reference[0]), limits, link
         widest_bin = np.median(np.diff(windows)) // _LEAST_BINS_PER_SEGMENT
         self.bin_size = size = int(max(min(round(link.line_width / _BINS_PER_LINE), widest_bin), 1))
         reach = limits.max() if size == 1 else min(max(size, _LEAST_FINE_REACH), limits.max())
@@ -99,7 +101,9 @@ class _Chain:
             self.coarse = _Resolution(binned, windows, limits, int(limits.max()), link)
         self.lags_per_row = len(windows) * (2 * (self.coarse or self.fine).reach + 1)
 
-    def shifts(self, rows: FloatArray, noise: FloatArray, fractional: bool) -> FloatArray:
+    def find(
+        self, rows: FloatArray, noise: FloatArray, fractional: bool
+    ) -> tuple[FloatArray, IntArray]:
         binned = frozen(bin_means(rows, self.bin_size), np.float32)
         bins_per_line = self.link.line_width / self.bin_size
         peak_costs = running_peak_cost(
@@ -113,14 +117,15 @@ class _Chain:
             lags, _ = self.coarse.search(binned, noise, centres, peak_costs, 1)
             centres = np.clip(lags * self.bin_size, -self.limits, self.limits)
         lags, scores = self.fine.search(rows, noise, centres, peak_costs, self.bin_size)
+        bridges = find_bridges(rows, noise, self.reference, self.fine.correlator.windows, lags)
         if not fractional:
-            return lags.astype(np.float64)
+            return lags.astype(np.float64), bridges
         offsets = self.fine.correlator.lag_offsets
         best = offsets[:-1] + self.fine.reach + lags - centres
         # Without its charge for shifting, the score has a smooth top.
         every_lag = centres[..., None] + np.arange(-self.fine.reach, self.fine.reach + 1)
         scores = (scores + self.fine.pull * np.abs(every_lag)).reshape(len(rows), -1)
-        return lags + vertex_offsets(scores, best, offsets[:-1], offsets[1:] - 1)
+        return lags + vertex_offsets(scores, best, offsets[:-1], offsets[1:] - 1), bridges
 
 
 class _Resolution:

@@ -21,7 +21,8 @@ class SegmentAlignment:
         The aligned spectra.
     shifts : ndarray of shape (n_samples, n_segments)
         In columns, with ``aligned[i, j] = X[i, j + shifts[i, k]]`` in segment k. They include
-        any pre-shift, and are integers unless ``fractional=True``.
+        any pre-shift, and are integers unless ``fractional=True``. Where two segments would both
+        take the same peak, the linked method repeats the valley beside it instead.
     segments : ndarray of shape (n_segments, 2)
         Half-open column ranges.
     at_limit : ndarray of bool, of shape (n_samples, n_segments)
@@ -32,8 +33,8 @@ class SegmentAlignment:
     shifts: FloatArray | IntArray
     segments: IntArray = field(repr=False)
     at_limit: BoolArray = field(repr=False)
-    # Segments, sources and shifts of each round.
-    _moves: tuple[tuple[IntArray, IntArray, FloatArray], ...] = field(repr=False)
+    # Segments, sources, shifts and bridges of each round.
+    _moves: tuple[tuple[IntArray, IntArray, FloatArray, IntArray], ...] = field(repr=False)
     _fill: str = field(repr=False)
 
     def apply(self, other: ArrayLike) -> FloatArray:
@@ -56,6 +57,6 @@ class SegmentAlignment:
                 f"{self.aligned.shape}; pass one row for each of them, on the same axis."
             )
         moved = rows.astype(float_dtype(rows), copy=False)
-        for segments, sources, shifts in self._moves:
-            moved = Layout(segments, segments, sources).move(moved, shifts, self._fill)
+        for segments, sources, shifts, bridges in self._moves:
+            moved = Layout(segments, segments, sources).move(moved, shifts, self._fill, bridges)
         return moved

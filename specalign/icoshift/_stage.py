@@ -8,6 +8,7 @@ import numpy as np
 
 from specalign._base.arrays import BoolArray, FloatArray, IntArray
 from specalign._base.rows import BLOCK_VALUES
+from specalign.icoshift._bridges import displaced
 from specalign.icoshift._classic import ClassicSearch
 from specalign.icoshift._layout import Layout
 from specalign.icoshift._linked import Link, LinkedSearch
@@ -45,15 +46,23 @@ class Stage:
             self.reference, windows, self.limits, self.stretches, self.link, self.fractional
         )
 
-    def shifts(self, block: FloatArray) -> FloatArray:
-        """Return the shifts of a frozen block, of shape (n_rows, n_windows)."""
+    def find(self, block: FloatArray) -> tuple[FloatArray, IntArray]:
+        """Return the shifts of a frozen block, of shape (n_rows, n_windows), and its bridges."""
         size = max(4 * BLOCK_VALUES // self.search.lags_per_row, 1)
-        firsts = range(0, len(block), size)
-        return np.vstack([self.search.shifts(block[first : first + size]) for first in firsts])
+        shifts, bridges = np.empty((len(block), len(self.limits))), []
+        for first in range(0, len(block), size):
+            shifts[first : first + size], found = self.search.find(block[first : first + size])
+            bridges.append(displaced(found, rows=first))
+        return shifts, np.vstack(bridges)
+
+    def shifts(self, block: FloatArray) -> FloatArray:
+        """Return the shifts alone."""
+        return self.find(block)[0]
 
     def aligned(self, block: FloatArray) -> FloatArray:
         """Return a frozen block aligned, with edge fill."""
-        return self.layout.move(block, self.shifts(block))
+        shifts, bridges = self.find(block)
+        return self.layout.move(block, shifts, bridges=bridges)
 
     def at_limit(self, shifts: FloatArray) -> BoolArray:
         """Return which shifts reach a limit that `max_shift`, not the lack of data, has set."""

@@ -145,7 +145,7 @@ class AlignmentDisplay:
                 panel.set_ylabel("Intensity")
             else:
                 artists.append(_draw_heat_map(panel, *part, norm))
-            panel.set_title(title, loc="left")
+            panel.set_title(title)
             _canvas.follow_axis(panel, parts[0][0], self.xlabel if title == "After" else "")
         self.before_, self.after_ = artists
         self.ax_, self.figure_ = panels, panels[0].figure

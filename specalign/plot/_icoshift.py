@@ -137,7 +137,7 @@ class SegmentEdgeDisplay:
             shown = self.x_axis[edges[(edges > columns.start) & (edges < columns.stop)]]
             full_height = panel.get_xaxis_transform()
             lines.append(panel.vlines(shown, 0, 1, color, linewidth=0.8, transform=full_height))
-            panel.set_title(title, loc="left")
+            panel.set_title(title)
             panel.set_ylabel("Intensity")
             _canvas.follow_axis(panel, x_axis, xlabel)
         self.regular_edges_, self.chosen_edges_ = lines

@@ -9,6 +9,7 @@ from scipy.interpolate import lagrange
 
 from specalign._base.arrays import frozen
 from specalign.icoshift import _correlation, _evidence
+from specalign.icoshift._bridges import find_bridges
 from specalign.icoshift._classic import ClassicSearch
 from specalign.icoshift._layout import Layout
 from specalign.icoshift._levels import single_precision
@@ -70,7 +71,7 @@ def test_classic_lags(seed, kind):
         [best_lag(row, *window, limit) for window, limit in zip(windows, limits, strict=True)]
         for row in rows
     ]
-    assert_array_equal(ClassicSearch(reference, windows, limits).shifts(frozen(rows)), expected)
+    assert_array_equal(ClassicSearch(reference, windows, limits).find(frozen(rows))[0], expected)
 
 
 @seeds
@@ -110,7 +111,7 @@ def test_running_peak_cost(reach):
     for row, j in product(range(2), range(reach, 30 - reach)):
         chord = (rows[row, j - reach] + rows[row, j + reach]) / 2
         rise = max(rows[row, j] - chord - noise[row], 0)
-        costs[row, j + 1] = 3 * rise / (rise + 5 * noise[row])
+        costs[row, j + 1] = 3 * rise / (rise + 5 * noise[row]) * (1 + rise / 5 / noise[row]) ** 0.25
     found = _evidence.running_peak_cost(rows, noise, reach, 3.0)
     assert_allclose(found, costs.cumsum(axis=1), atol=1e-4)
 
@@ -152,6 +153,31 @@ def test_whole_moves(seed, isolated, fill):
             missing = fill == "nan" and not low <= source < high
             expected[row, j] = np.nan if missing else block[row, np.clip(source, low, high - 1)]
     assert_array_equal(layout.move(block, shifts, fill), expected)
+
+
+@seeds
+def test_with_bridges_neighbours_share_only_a_valley(seed):
+    rng = np.random.default_rng(seed)
+    rows, windows = frozen(rng.random((30, 60)), np.float32), frozen([[5, 20], [20, 55]], np.int64)
+    lags, layout = (
+        rng.integers(-25, 25, (30, 2)),
+        Layout.of_segments(windows, np.array([[0, 60]]), 0),
+    )
+    reference = frozen(rng.random(60))
+    bridges = find_bridges(rows, frozen(np.zeros(30)), reference, windows, lags)
+    for row, (left, right), found in zip(
+        rows, lags, layout.move(rows, lags, bridges=bridges), strict=True
+    ):
+        before, after = np.arange(5, 20) + left, np.arange(20, 55) + right
+        shared = sorted(set(before) & set(after) & set(range(60)))
+        if len(shared) > 1:
+            top = shared[row[shared].argmax()]
+            if shared[0] < top < shared[-1]:
+                goes_right = reference[top - right] >= reference[top - left]
+                shared = [column for column in shared if (column < top) == goes_right]
+            valley = shared[row[shared].argmin()]
+            before, after = np.minimum(before, valley), np.maximum(after, valley)
+        assert_array_equal(found[5:55], row[np.clip(np.append(before, after), 0, 59)])
 
 
 @pytest.mark.parametrize("shift", [-2.7, -0.5, 0.25, 3.9])

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.signal import find_peaks
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.model_selection import GridSearchCV, RepeatedKFold
 from sklearn.pipeline import make_pipeline
@@ -56,6 +57,14 @@ def test_a_segment_fills_from_its_real_neighbours(lines):
     assert_array_equal(aligned[1, :-8], X[1, 8:])
 
 
+def test_segments_that_move_apart_do_not_double_a_peak(lines):
+    X = lines([[150, 215], [185, 215]])
+    aligner = MisaIcoshift(2, segments="regular", reference=0, stiffness=0, max_shift=40).fit(X)
+    result = aligner.align(X)
+    assert result.shifts[1].tolist() == [35, 0]
+    assert_allclose(result.aligned[1], X[0], atol=1e-4)
+
+
 def test_stiffness_trades_jumps_for_alignment(simulated):
     def jumps(stiffness):
         shifts = MisaIcoshift(stiffness=stiffness).fit(simulated.X).align(simulated.X).shifts
@@ -88,6 +97,15 @@ def test_real_spectra_line_up_and_keep_their_peaks(load, name, step, least):
     aligned = MisaIcoshift().fit_transform(X)
     assert bin_correlation(aligned, X) >= least
     assert peaks_intact(aligned, X) >= 0.965
+
+
+@pytest.mark.parametrize("name", ["wine_nmr", "gc_traces"])
+def test_no_tall_peak_is_lost_or_doubled(load, name):
+    X = load(f"icoshift/{name}")["X"]
+    origins = MisaIcoshift().fit(X).align(X).apply(np.indices(X.shape)[1]).astype(int)
+    for row, columns in zip(X, origins, strict=True):
+        tall = find_peaks(row, prominence=0.03 * np.ptp(row))[0]
+        assert set(np.bincount(columns, minlength=len(row))[tall]) == {1}
 
 
 def test_a_gap_in_a_real_axis_is_respected(load):

@@ -17,7 +17,10 @@ def test_shifts_say_where_the_values_came_from(simulated, method):
     sources = np.clip(np.arange(2048) + per_column, 0, 2047)
     known = np.isfinite(result.aligned)
     assert 0.9 < known.mean() < 1
-    assert_array_equal(result.aligned[known], np.take_along_axis(simulated.X, sources, 1)[known])
+    bridged = np.diff(result.aligned, append=np.nan) == 0
+    plain = known & ~bridged
+    assert bridged.mean() < 0.01
+    assert_array_equal(result.aligned[plain], np.take_along_axis(simulated.X, sources, 1)[plain])
 
 
 @pytest.mark.parametrize(
