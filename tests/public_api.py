@@ -32,3 +32,15 @@ def public_callables():
                 ours = (getattr(method, "__module__", None) or "").startswith("specalign")
                 if ours and not method_name.startswith("_"):
                     yield f"{name}.{method_name}", method
+
+
+def bare_signature(member):
+    """Return the public parameters of a callable, without annotations."""
+    return inspect.Signature(
+        parameter.replace(annotation=parameter.empty)
+        for name, parameter in inspect.signature(member).parameters.items()
+        if name != "self" and not name.startswith("_")
+    )
+
+
+OBJECTS, CALLABLES = dict(public_objects()), dict(public_callables())

@@ -6,9 +6,7 @@ import re
 
 import pytest
 
-from tests.public_api import public_callables, public_objects
-
-OBJECTS, CALLABLES = dict(public_objects()), dict(public_callables())
+from tests.public_api import CALLABLES, OBJECTS, bare_signature
 
 
 @pytest.mark.parametrize(
@@ -27,8 +25,7 @@ def test_every_parameter_is_documented(name):
     assert text
     described = re.findall(r"^([\w*, ]+?)(?: :.*)?$", text, flags=re.MULTILINE)
     names = {word.strip(" *") for line in described for word in line.split(",")}
-    parameters = {p for p in inspect.signature(CALLABLES[name]).parameters if p[0] != "_"}
-    assert parameters - {"self", "cls", "args", "kwargs"} <= names
+    assert set(bare_signature(CALLABLES[name]).parameters) - {"args", "kwargs"} <= names
 
 
 @pytest.mark.parametrize("name", [name for name in OBJECTS if inspect.isclass(OBJECTS[name])])

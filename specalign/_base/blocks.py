@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 from joblib import cpu_count
 
+from specalign._base.interrupts import plain_interrupts
 from specalign._base.parameters import check_integer, is_integer, refuse
 
 Block = TypeVar("Block")
@@ -29,6 +30,7 @@ def check_verbose(verbose: Any) -> bool:
     return verbose if isinstance(verbose, bool) else check_integer("verbose", verbose) > 0
 
 
+@plain_interrupts()
 def run_blocks(
     work: Callable[[Block], Result],
     blocks: Sequence[Block],

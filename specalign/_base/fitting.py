@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from specalign._base.interrupts import plain_interrupts
+
 
 @contextmanager
 def all_or_nothing(estimator: object) -> Iterator[None]:
@@ -12,7 +14,8 @@ def all_or_nothing(estimator: object) -> Iterator[None]:
     """
     before = dict(vars(estimator))
     try:
-        yield
+        with plain_interrupts():
+            yield
     except BaseException:
         estimator.__dict__ = before
         raise

@@ -7,7 +7,7 @@ import numpy as np
 
 from specalign._base.arrays import BoolArray
 
-_LIBRARIES = ("specalign", "sklearn", "joblib")
+_LIBRARIES = ("specalign", "sklearn", "joblib", "contextlib")
 _ROWS_NAMED = 5
 
 

@@ -31,6 +31,14 @@ def test_an_interrupt_drops_the_blocks_that_wait(n_jobs):
     assert len(started) < 5000
 
 
+def test_an_interrupt_that_numba_wrapped_is_unwrapped():
+    def work(block):
+        raise SystemError from KeyboardInterrupt()
+
+    with pytest.raises(KeyboardInterrupt):
+        run_blocks(work, [0])
+
+
 @pytest.mark.parametrize("verbose", [0, 1])
 def test_verbose_shows_a_bar_for_long_work(verbose, capsys):
     run_blocks(time.sleep, [0.3] * 2, verbose=verbose, label="Sleeping")
