@@ -51,7 +51,7 @@ class Table:
     def __str__(self) -> str:
         lines = [self.header, ["---"] * len(self.header), *self.rows]
         cells = "\n".join("| " + " | ".join(map(_cell, line)) + " |" for line in lines)
-        return f"### {self.title}\n\n{self.method}\n\n{cells}\n"
+        return f"## {self.title}\n\n{self.method}\n\n{cells}\n"
 
 
 def _cell(value: object) -> str:

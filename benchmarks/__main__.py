@@ -1,0 +1,80 @@
+"""Measure everything and write docs/benchmarks.md, or print the parts that are named."""
+
+import argparse
+import importlib
+import os
+import platform
+import re
+import warnings
+from importlib.metadata import version
+from pathlib import Path
+
+from benchmarks import resources
+from benchmarks.measure import ROOT
+
+METHODS = ("icoshift", "register", "normalize", "chromatograms", "traces")
+PARTS = (*METHODS, "files", "resources")
+PACKAGES = ("numpy", "scipy", "scikit-learn", "numba")
+PEERS = ("pyicoshift", "msalign", "dtaidistance", "pyopenms")
+
+INTRODUCTION = """# Benchmarks
+
+`python -m benchmarks` writes this page, and `python -m benchmarks icoshift` prints one part. Both
+need the `bench` extra and the real data, which are not distributed with specalign: point
+`SPECALIGN_DATA` at them. The run needs about 16 GB of memory.
+
+Unless a table says otherwise, times are the best CPU seconds of a few runs on one thread, after
+compilation. Each peer is timed in the same run: trust the ratios more than the seconds. An array
+copy is `X.copy()`, the least that any transform could take. The defaults were developed on these
+data, so expect somewhat less on yours.
+
+Measured on {processor} ({cores} cores), {system}, Python {python}, with {packages}.
+"""
+
+
+def processor():
+    """Return the processor's name."""
+    description = Path("/proc/cpuinfo")
+    found = description.exists() and re.search(r"model name\s*: (.*)", description.read_text())
+    return found[1] if found else platform.processor()
+
+
+def tables(part):
+    """Yield the tables of one part."""
+    if part == "resources":
+        jobs = [importlib.import_module(f"benchmarks.{name}").job for name in METHODS]
+        yield resources.scaling(jobs)
+        yield resources.start_up(jobs)
+        return
+    module = importlib.import_module(f"benchmarks.{part}")
+    if part in METHODS:
+        yield from module.accuracy()
+    yield from map(module.speed, (1, 10))
+
+
+def main():
+    """Run the parts on the command line."""
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("parts", nargs="*", help=", ".join(PARTS))
+    chosen = parser.parse_args().parts
+    if unknown := set(chosen) - set(PARTS):
+        parser.error(f"no such part: {', '.join(unknown)}")
+    warnings.simplefilter("ignore", UserWarning)
+    page = [
+        INTRODUCTION.format(
+            processor=processor(),
+            cores=os.cpu_count(),
+            system=platform.system(),
+            python=platform.python_version(),
+            packages=", ".join(f"{name} {version(name)}" for name in PACKAGES + PEERS),
+        )
+    ]
+    for part in chosen or PARTS:
+        for table in tables(part):
+            print(table, flush=True)
+            page.append(str(table))
+    if not chosen:
+        (ROOT / "docs" / "benchmarks.md").write_text("\n".join(page), encoding="utf-8")
+
+
+main()
