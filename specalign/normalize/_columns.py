@@ -1,0 +1,50 @@
+"""Choosing, averaging and summarising the columns of a block of rows."""
+
+import numpy as np
+
+from specalign._base.arrays import BoolArray, FloatArray, IntArray, frozen
+from specalign._base.kernel import kernel
+
+
+def take_columns(block: FloatArray, included: BoolArray) -> FloatArray:
+    """Return the included columns, frozen. They are copied only if some are left out."""
+    if not included.all():
+        runs = np.flatnonzero(np.diff(included, prepend=False, append=False)).reshape(-1, 2)
+        block = np.hstack([block[:, start:stop] for start, stop in runs])
+    return frozen(block, block.dtype)
+
+
+def has_signal(block: FloatArray) -> BoolArray:
+    """Return which rows rise above zero and are not constant."""
+    return block.max(axis=1) > np.maximum(block.min(axis=1), 0)
+
+
+@kernel
+def run_means(X: FloatArray, size: int) -> FloatArray:
+    """Return the mean of each whole run of `size` columns."""
+    means = np.empty((len(X), X.shape[1] // size))
+    weight = 1 / size
+    for row in range(len(X)):
+        for index in range(means.shape[1]):
+            run = X[row, index * size : (index + 1) * size]
+            total = 0.0
+            for point in range(len(run)):
+                total += run[point] * weight
+            means[row, index] = total
+    return means
+
+
+def bucket_means(block: FloatArray, starts: IntArray) -> FloatArray:
+    """Return the mean of each bucket of columns, given the first column of each."""
+    if len(starts) == block.shape[1]:
+        return block.astype(np.float64)
+    sizes = np.diff(starts, append=block.shape[1])
+    return np.add.reduceat(block / np.repeat(sizes, sizes), starts, axis=1)
+
+
+def log_medians(logs: FloatArray) -> FloatArray:
+    """Return log2 of the median of 2 ** `logs` in each row, skipping NaN; NaN if all are."""
+    ordered = np.sort(logs)
+    rows, counts = np.arange(len(logs)), (~np.isnan(logs)).sum(axis=1)
+    low, high = ordered[rows, (counts - 1) // 2], ordered[rows, counts // 2]
+    return high + np.log2((1 + np.exp2(low - high)) / 2)
