@@ -71,11 +71,11 @@ def offsets(values: FloatArray) -> FloatArray:
     means[blank] = np.inf
     means.sort()
     ranks = (OFFSET_SHARE * (~blank).sum(axis=1)).astype(np.int64)
-    return np.nan_to_num(means[np.arange(len(means)), ranks], posinf=0)
+    return np.where(blank.all(axis=1), 0, means[np.arange(len(means)), ranks])
 
 
-def estimate_noise(values: FloatArray) -> FloatArray:
-    """Return the standard deviation of the noise in rows whose values are at most about 1."""
+def estimate_noise(values: FloatArray, scaled: bool = False) -> FloatArray:
+    """Return the standard deviation of each row's noise; `scaled` rows reach about 1 at most."""
     if values.shape[1] < _LEAST_FOR_NOISE:
         return np.zeros(len(values))
-    return noise_levels(values, np.ones(len(values)))
+    return noise_levels(values, np.ones(len(values)) if scaled else None)

@@ -53,7 +53,7 @@ class Thresholds:
             level = np.sort(seen)[:, cut : seen.shape[1] - cut].mean(axis=1)
             spread = seen.std(axis=1, ddof=1)
         else:
-            level, spread = offsets(seen), estimate_noise(seen)
+            level, spread = offsets(seen), estimate_noise(seen, scaled=True)
         with np.errstate(over="ignore"):
             return (level + self.noise_multiple * spread) / scales
 
@@ -98,7 +98,7 @@ class Classic:
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> Self:
         """Rebuild the model from `dataclasses.asdict` of it."""
-        return cls(**state | {"rule": Thresholds(**state["rule"])})
+        return replace(cls(**state), rule=Thresholds(**state["rule"]))
 
     @property
     def cost(self) -> int:
@@ -112,7 +112,8 @@ class Classic:
         signal = self.rule.signal(block, thresholds)
         signal.sort()
         edges, counts = frozen(self.edges), frozen(self.counts)
-        multipliers = golden_sections(signal, edges, counts, *self.bounds, self.tol)
+        low, high = self.bounds
+        multipliers = golden_sections(signal, edges, counts, low, high, self.tol)
         return np.where(signal[:, -1] > 0, -np.log2(multipliers), np.nan)
 
     def reference_histogram(self, level: float) -> tuple[FloatArray, FloatArray]:

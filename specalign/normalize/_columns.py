@@ -1,4 +1,4 @@
-"""Choosing, averaging and summarising the columns of a block of rows."""
+"""Choosing, averaging, summarising and dividing the columns of a block of rows."""
 
 import numpy as np
 
@@ -34,6 +34,18 @@ def run_means(X: FloatArray, size: int) -> FloatArray:
     return means
 
 
+@kernel
+def divide_rows(X: FloatArray, factors: FloatArray, out: FloatArray) -> bool:
+    """Fill `out` with each row over its factor, and return whether all of it is finite."""
+    overflows = False
+    for row in range(len(X)):
+        values, quotients, factor = X[row], out[row], factors[row]
+        for column in range(len(values)):
+            quotients[column] = values[column] / factor
+            overflows |= np.isinf(quotients[column])
+    return not overflows
+
+
 def bucket_means(block: FloatArray, starts: IntArray) -> FloatArray:
     """Return the mean of each bucket of columns, given the first column of each."""
     if len(starts) == block.shape[1]:
@@ -47,4 +59,5 @@ def log_medians(logs: FloatArray) -> FloatArray:
     ordered = np.sort(logs)
     rows, counts = np.arange(len(logs)), (~np.isnan(logs)).sum(axis=1)
     low, high = ordered[rows, (counts - 1) // 2], ordered[rows, counts // 2]
-    return high + np.log2((1 + np.exp2(low - high)) / 2)
+    with np.errstate(invalid="ignore"):  # a median of zero has no logarithm either
+        return high + np.log2((1 + np.exp2(low - high)) / 2)

@@ -27,6 +27,10 @@ _LEAST_QUIET_STEPS = 16
 _NOTHING, _ROUNDING = 1e-100, 1e-13
 
 
+class NotFiniteError(ValueError):
+    """NaN or infinity showed in the means, which spares a pass over the data to look for them."""
+
+
 @dataclass(frozen=True)
 class Histograms:
     """The histograms of some rows."""
@@ -65,6 +69,11 @@ class Recipe:
         return max(step for step in range(1, max(most, 1) + 1) if self.window % step == 0)
 
     @property
+    def margin(self) -> float:
+        """The number of cells from a row's noise up to its floor."""
+        return float(CELLS_PER_OCTAVE * np.log2(self.noise_multiple))
+
+    @property
     def offset_noise(self) -> float:
         """The noise in the averages that give the offset, over that in a window; 0 for none."""
         n_steps = self._n_columns // self.step
@@ -77,11 +86,15 @@ class Recipe:
         return int(np.count_nonzero(self.included))
 
     def histograms(self, block: FloatArray, thresholds: FloatArray | None = None) -> Histograms:
-        """Return the histograms of the rows of `block`."""
+        """Return the histograms of the rows of `block`, or raise NotFiniteError."""
         step = self.step
         means = run_means(take_columns(block, self.included), step)
         highest, lowest = means.max(axis=1), means.min(axis=1)
-        scales = unit_scales(np.maximum(highest, -lowest))
+        sizes = np.maximum(highest, -lowest)
+        unread = block[:, means.shape[1] * step :] if self.included.all() else block
+        if not (np.isfinite(sizes).all() and np.isfinite(unread).all()):
+            raise NotFiniteError("X holds NaN, infinity or values too large to average.")
+        scales = unit_scales(sizes)
         means *= scales[:, None]
         offsets = _background.offsets(means) if self.remove_offset else np.zeros(len(means))
         heights, n_values = window_heights(means, self.window // step, offsets)
@@ -112,7 +125,7 @@ class Recipe:
         """
         rule = self.noise if thresholds is None else thresholds
         if rule is None:
-            return _background.estimate_noise(means) * self.step**0.5
+            return _background.estimate_noise(means, scaled=True) * self.step**0.5
         if isinstance(rule, list):
             quiet = frozen(block[:, rule[0] : rule[1]])
             step = self.step if quiet.shape[1] >= _LEAST_QUIET_STEPS * self.step else 1
@@ -166,16 +179,21 @@ def count_cells(logs: FloatArray, log_tops: FloatArray, bell: FloatArray) -> Flo
     """Share each value between its two nearest cells, then smooth the counts with `bell`."""
     counts = np.zeros((len(logs), N_CELLS))
     reach = len(bell) // 2
+    spare = N_CELLS + reach  # takes what is off the histogram, out of the bell's reach
+    # Unsigned, which spares each use the test for a negative index.
+    cells, shares = np.empty(logs.shape[1], np.uint32), np.empty(logs.shape[1])
     for row in range(len(logs)):
-        padded = np.zeros(N_CELLS + 2 * reach)
-        cells, log_top = padded[reach:], log_tops[row]
-        for index in range(logs.shape[1]):
-            position = TOP + CELLS_PER_OCTAVE * (logs[row, index] - log_top)
-            if 0 <= position < N_CELLS - 1:
-                cell = np.uint32(position)  # unsigned, which spares the test for a negative index
-                share = position - cell
-                cells[cell] += 1 - share
-                cells[cell + np.uint32(1)] += share
+        # Placing vectorises and counting cannot, so they are two loops.
+        values, log_top = logs[row], log_tops[row]
+        for index in range(len(values)):
+            position = TOP + CELLS_PER_OCTAVE * (values[index] - log_top)
+            cell = np.int32(position if 0 <= position < N_CELLS - 1 else spare)
+            cells[index], shares[index] = reach + cell, position - cell
+        padded = np.zeros(reach + spare + 2)
+        for index in range(len(values)):
+            place, share = cells[index], shares[index]
+            padded[place] += 1 - share
+            padded[place + np.uint32(1)] += share
         smoothed = counts[row]
         for lag in range(len(bell)):
             lagged, weight = padded[lag:], bell[lag]

@@ -12,13 +12,14 @@ from specalign._base.axis import Axis
 from specalign._base.fitting import all_or_nothing
 from specalign._base.lazy import is_lazy
 from specalign._base.messages import name_rows, warn
-from specalign._base.parameters import refuse
+from specalign._base.parameters import check_integer, refuse
 from specalign._base.reference import check_reference, column_medians
-from specalign._base.rows import BLOCK_VALUES, map_rows, spaced_indices
+from specalign._base.rows import BLOCK_VALUES, map_rows, require_finite, spaced_indices, take_rows
 from specalign._base.transformer import SpectrumTransformer, average_score
 from specalign.normalize._background import check_thresholds
 from specalign.normalize._classic import Classic
-from specalign.normalize._columns import log_medians
+from specalign.normalize._columns import divide_rows, log_medians
+from specalign.normalize._histograms import NotFiniteError
 from specalign.normalize._quotients import Quotients
 from specalign.normalize._scan import Scan
 from specalign.normalize._score import agreements, profiles
@@ -115,6 +116,17 @@ class Normalizer(SpectrumTransformer):
         levels = np.vstack(training.map_chosen(lambda block, _: profiles(block), chosen))
         self._profile = column_medians(_divide(levels, self.dilution_factors_[chosen]))
 
+    def _explain_row(self, X: ArrayLike, row: Any) -> tuple[Histogram, float, float]:
+        """Return the histogram, log2 floor and factor of one row, for display."""
+        rows = self._validate_new(X)
+        row = check_integer("row", row, at_least=-len(rows), at_most=len(rows) - 1) % len(rows)
+        block, model = frozen(take_rows(rows, [row])), self._restore_model()
+        logs = model.log_factors(block)
+        if np.isnan(logs[0]):
+            refuse("row", row, "a row that has something to match")
+        counts, edges, floor = model.row_histogram(block)
+        return (counts, edges), floor, float(self._factors(logs)[0])
+
     def _refuse_reference(self) -> None:
         refuse("reference", self.reference, "a spectrum or a row with signal above its noise")
 
@@ -128,7 +140,11 @@ class Normalizer(SpectrumTransformer):
         model = self._restore_model()
 
         def estimate_block(rows: slice, block: FloatArray) -> FloatArray:
-            logs = model.log_factors(block, None if thresholds is None else thresholds[rows])
+            try:
+                logs = model.log_factors(block, None if thresholds is None else thresholds[rows])
+            except NotFiniteError:
+                require_finite(block, range(rows.start, rows.stop))  # says where
+                raise
             if out is not None:
                 _divide(block, self._factors(logs), out[rows])
             return logs
@@ -138,6 +154,7 @@ class Normalizer(SpectrumTransformer):
             estimate_block,
             X,
             rows_per_block=size,
+            check_finite=not isinstance(model, Scan),
             n_jobs=self.n_jobs,
             verbose=self.verbose,
             label=type(self).__name__,
@@ -178,6 +195,11 @@ class Normalizer(SpectrumTransformer):
                 f"{name_rows(unusable)} held nothing to match to the reference and passed through "
                 "unchanged, with factor 1."
             )
+            if unusable.all() and self._method != "quotients":
+                messages.append(
+                    "If they and the training rows do hold signal, it was taken for noise; lower "
+                    "noise_multiple, or pass noise=0 to keep every positive point."
+                )
         if self._bounds:
             low, high = self._bounds
             near = _NEAR_CLASSIC_BOUND if self._method == "classic" else 1
@@ -193,11 +215,10 @@ class Normalizer(SpectrumTransformer):
 
 
 def _divide(block: FloatArray, factors: FloatArray, out: FloatArray | None = None) -> FloatArray:
-    try:
-        with np.errstate(over="raise"):
-            return np.divide(block, factors[:, None], out=out)
-    except FloatingPointError:
+    out = np.empty_like(block, order="C") if out is None else out
+    if not divide_rows(frozen(block, block.dtype), frozen(factors), out):
         raise ValueError(
             f"Dividing X by a dilution factor of {factors.min():g} overflows {block.dtype}; give X "
             "and the reference the same unit."
-        ) from None
+        )
+    return out

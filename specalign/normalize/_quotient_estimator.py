@@ -18,8 +18,8 @@ from specalign.normalize._training import Training
 class ProbabilisticQuotientNormalizer(Normalizer):
     """Remove dilution by dividing each spectrum by its median ratio to a reference (PQN).
 
-    Ratios are taken column by column, where both values are positive. So peaks must be aligned,
-    or summed in buckets, and the baseline must lie at zero.
+    Ratios are taken column by column, so peaks must be aligned or summed in buckets, and the
+    baseline must lie at zero. Zeros, and negative values that are more than noise, do not count.
 
     Parameters
     ----------

@@ -8,9 +8,12 @@ import numpy as np
 from specalign._base.arrays import BoolArray, FloatArray, IntArray
 from specalign._base.axis import Axis
 from specalign._base.reference import column_medians
+from specalign.normalize._background import estimate_noise
 from specalign.normalize._columns import bucket_means, has_signal, log_medians, take_columns
 from specalign.normalize._training import Training
 
+# In standard deviations of the noise.
+_DEEPEST_DIP = 5
 _PLOTTED_BINS = 100
 
 
@@ -54,7 +57,11 @@ class Quotients:
     def log_factors(self, block: FloatArray, thresholds: FloatArray | None = None) -> FloatArray:
         """Return log2 of each row's factor; NaN if it has nothing to match."""
         values = take_columns(block, self.included)
-        quotients = _positive_logs(bucket_means(values, self.starts))
+        levels = bucket_means(values, self.starts)
+        # Noise that dips below zero counts as low; leaving it out would flatter every dilute row.
+        dips = (levels < 0) & (levels / _DEEPEST_DIP > -estimate_noise(levels)[:, None])
+        quotients = _positive_logs(levels)
+        quotients[dips] = -np.inf
         quotients -= self.log_reference
         return np.where(has_signal(values), log_medians(quotients), np.nan)
 

@@ -9,10 +9,12 @@ from specalign._base.arrays import FloatArray, frozen
 from specalign._base.rows import spaced_indices
 from specalign.normalize._histograms import CELLS_PER_OCTAVE, N_CELLS, TOP, Histograms, Recipe
 from specalign.normalize._ladder import noise_ladder
-from specalign.normalize._slides import best_slides, middle_cell
+from specalign.normalize._slides import RUNG, best_slides, middle_cell
 from specalign.normalize._training import Training
 
 _MOST_ROWS = 128
+# The reference takes its noise from this share of the rows, and from any within a cell of them.
+_CLEAN_SHARE, _AS_CLEAN = 0.5, 1
 _CELLS = np.arange(N_CELLS)
 
 
@@ -44,23 +46,29 @@ class Scan:
         if not len(histograms.counts):
             return cls(recipe, np.zeros((1, N_CELLS)), 0.0)
 
-        def average(slides: FloatArray) -> Self:
-            slides = slides - np.median(slides)
-            pairs = zip(histograms.counts, slides, strict=True)
-            slid = [np.interp(_CELLS + slide, _CELLS, counts, 0, 0) for counts, slide in pairs]
-            noise = float(np.median(histograms.noise - slides))
-            return cls(recipe, np.mean(slid, axis=0)[None], max(noise, 0.0))
-
         rough = [middle_cell(counts, counts.sum() / 2) for counts in histograms.counts]
-        scan = average(average(np.array(rough)).slides(histograms))
+        scan = cls._average(recipe, histograms, np.array(rough))
+        scan = cls._average(recipe, histograms, scan.slides(histograms))
         n_values = float(histograms.n_values.mean())
         ladder = noise_ladder(scan.ladder[0], scan.noise, n_values, recipe.offset_noise)
         return replace(scan, ladder=ladder)
 
     @classmethod
+    def _average(cls, recipe: Recipe, histograms: Histograms, slides: FloatArray) -> Self:
+        slides = slides - np.median(slides)
+        pairs = zip(histograms.counts, slides, strict=True)
+        slid = [np.interp(_CELLS + slide, _CELLS, counts, 0, 0) for counts, slide in pairs]
+        noises = histograms.noise - slides
+        noise = float(np.quantile(noises, _CLEAN_SHARE, method="lower"))
+        # The noise of a dilute row would pass for signal, so it joins in only above its floor.
+        weights = np.clip((_CELLS - noises[:, None] - recipe.margin) / RUNG, 0, 1)
+        weights[noises <= noise + _AS_CLEAN] = 1
+        return cls(recipe, np.average(slid, axis=0, weights=weights)[None], max(noise, 0.0))
+
+    @classmethod
     def from_state(cls, state: dict[str, Any]) -> Self:
         """Rebuild the model from `dataclasses.asdict` of it."""
-        return cls(**state | {"recipe": Recipe(**state["recipe"])})
+        return replace(cls(**state), recipe=Recipe(**state["recipe"]))
 
     @property
     def cost(self) -> int:
@@ -72,17 +80,16 @@ class Scan:
         return best_slides(
             histograms.counts,
             histograms.noise,
-            histograms.n_values,
             frozen(self.ladder),
             float(self.noise),
-            self._margin,
+            self.recipe.margin,
         )
 
     def log_factors(self, block: FloatArray, thresholds: FloatArray | None = None) -> FloatArray:
         """Return log2 of each row's factor, up to a constant; NaN if it has nothing to match."""
+        histograms = self.recipe.histograms(block, thresholds)
         if not self.ladder[0].any():
             return np.full(len(block), np.nan)
-        histograms = self.recipe.histograms(block, thresholds)
         return self.slides(histograms) / CELLS_PER_OCTAVE + histograms.log_tops
 
     def reference_histogram(self, level: float) -> tuple[FloatArray, FloatArray]:
@@ -93,12 +100,8 @@ class Scan:
         """Return the counts, log2 edges and log2 floor of a block of one row."""
         histograms = self.recipe.histograms(row)
         log_top = histograms.log_tops[0]
-        floor = log_top + (histograms.noise[0] + self._margin - TOP) / CELLS_PER_OCTAVE
+        floor = log_top + (histograms.noise[0] + self.recipe.margin - TOP) / CELLS_PER_OCTAVE
         return histograms.counts[0], _edges(log_top), floor
-
-    @property
-    def _margin(self) -> float:
-        return float(CELLS_PER_OCTAVE * np.log2(self.recipe.noise_multiple))
 
 
 def _edges(log_top: float) -> FloatArray:

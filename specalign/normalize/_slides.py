@@ -12,6 +12,9 @@ from specalign._base.kernel import kernel, vector_kernel
 RUNG = 16
 # Cells scanned each way from the start: 1.5 octaves.
 _REACH = 48
+# Cells from the start at which the charge for straying equals the misfit of the best slide.
+_DOUBLING = 32
+# The least that is compared, as a share of the reference's values above its floor.
 _LEAST_SHARE = 0.05
 
 
@@ -19,7 +22,6 @@ _LEAST_SHARE = 0.05
 def best_slides(
     counts: FloatArray,
     noise: FloatArray,
-    n_values: FloatArray,
     ladder: FloatArray,
     reference_noise: float,
     margin: float,
@@ -34,12 +36,12 @@ def best_slides(
     in_reference = count_above(reference, reference_noise + margin)
     for row in range(len(counts)):
         in_row = count_above(counts[row], noise[row] + margin)
-        n_shared = max(min(in_row, in_reference), _LEAST_SHARE * n_values[row])
+        n_shared = min(max(in_row, _LEAST_SHARE * in_reference), in_reference)
         start = middle_cell(counts[row], n_shared) - middle_cell(reference, n_shared)
         common_noise = max(noise[row] - start, reference_noise)
         target = between_rungs(ladder, (common_noise - reference_noise) / RUNG)
         floor = lowered_floor(target, common_noise + margin, n_shared)
-        slides[row] = scan(counts[row], target, floor, round(start))
+        slides[row] = scan(counts[row], target, floor, start)
     return slides
 
 
@@ -93,27 +95,47 @@ def lowered_floor(counts: FloatArray, floor: float, n_needed: float) -> int:
     return cell
 
 
+@kernel
+def scan(counts: FloatArray, target: FloatArray, floor: int, start: float) -> float:
+    """Return the slide near `start` with the least squared difference from `floor` upwards.
+
+    A few peaks give a flat and ragged histogram, which fits about as badly at any slide. So the
+    worse the best fit, the more is charged for leaving `start`, which is sound for such a row.
+    """
+    first, n_compared = round(start) - _REACH, len(target) - floor
+    moving = damped(counts, floor + first, n_compared + 2 * _REACH)
+    costs = squared_differences(moving, damped(target, floor, n_compared))
+    misfit = costs[least(costs)]
+    for lag in range(len(costs)):
+        costs[lag] += misfit * ((first + lag - start) / _DOUBLING) ** 2
+    best = least(costs)
+    if best == 0 or best == len(costs) - 1:
+        return float(first + best)
+    left, right = costs[best - 1] - costs[best], costs[best + 1] - costs[best]
+    return first + best + (left - right) / (left + right) / 2
+
+
 @vector_kernel
-def scan(counts: FloatArray, target: FloatArray, floor: int, start: int) -> float:
-    """Return the slide near `start` with the least squared difference from `floor` upwards."""
-    n_compared = len(target) - floor
-    fixed = damped(target, floor, n_compared)
-    moving = damped(counts, floor + start - _REACH, n_compared + 2 * _REACH)
-    costs = np.empty(2 * _REACH + 1)
-    best = 0
+def squared_differences(moving: FloatArray, fixed: FloatArray) -> FloatArray:
+    """Return the sum of squared differences for each place of `fixed` along `moving`."""
+    costs = np.empty(len(moving) - len(fixed) + 1)
     for lag in range(len(costs)):
         lagged = moving[lag:]
         cost = 0.0
-        for cell in range(n_compared):
+        for cell in range(len(fixed)):
             cost += (lagged[cell] - fixed[cell]) ** 2
         costs[lag] = cost
-        if cost < costs[best]:
-            best = lag
-    slide = float(start + best - _REACH)
-    if 0 < best < 2 * _REACH:
-        left, right = costs[best - 1] - costs[best], costs[best + 1] - costs[best]
-        slide += (left - right) / (left + right) / 2
-    return slide
+    return costs
+
+
+@kernel
+def least(costs: FloatArray) -> int:
+    """Return the first index of the least cost; this compiles far sooner than `np.argmin`."""
+    best = 0
+    for index in range(len(costs)):
+        if costs[index] < costs[best]:
+            best = index
+    return best
 
 
 @kernel
