@@ -1,10 +1,13 @@
 """scikit-learn estimators that align, normalise and segment spectra and chromatograms."""
 
 from specalign.icoshift import MisaIcoshift
+from specalign.normalize import HistogramMatchNormalizer, ProbabilisticQuotientNormalizer
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "HistogramMatchNormalizer",
     "MisaIcoshift",
+    "ProbabilisticQuotientNormalizer",
     "__version__",
 ]

@@ -37,13 +37,24 @@ def check_row_index(name: str, index: int, n_rows: int) -> int:
     return int(index % n_rows)
 
 
-def column_medians(X: Rows, rows: Any = slice(None), *, n_jobs: int | None = None) -> FloatArray:
-    """Return the median of each column over `rows` (a slice, mask or indices), in little memory."""
+def column_medians(
+    X: Rows,
+    rows: Any = slice(None),
+    *,
+    divisors: FloatArray | None = None,
+    n_jobs: int | None = None,
+) -> FloatArray:
+    """Return the median of each column over `rows` (a slice, mask or indices), in little memory.
+
+    Each of those rows is first divided by its entry in `divisors`, if they are given.
+    """
     # Each band of a Dask array computes its chunks again, so those bands are wider.
     width = max(BLOCK_VALUES * (32 if is_lazy(X) else 1) // len(X), 1)
 
     def median(start: int) -> FloatArray:
         band = np.array(np.asarray(X[:, start : start + width])[rows].T, np.float64, order="C")
+        if divisors is not None:
+            band /= divisors
         band.sort()  # NumPy's vectorised sort beats its selection
         low, high = band[:, (band.shape[1] - 1) // 2], band[:, band.shape[1] // 2]
         return low / 2 + high / 2
