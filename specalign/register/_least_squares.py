@@ -1,0 +1,208 @@
+"""The position of a peak by least squares: a template on a straight baseline.
+
+The model is ``height * T((u - position) / width) + b + c * u``. Gauss-Newton steps interpolate the
+template, never the data, so the noise stays white and a spike stays one point.
+"""
+
+import numpy as np
+
+from specalign._base.arrays import BoolArray, FloatArray, IntArray
+from specalign._base.kernel import kernel, vector_kernel
+
+# A template is tabulated at this many nodes per line width, to this many widths either way.
+NODES_PER_WIDTH = 32
+TEMPLATE_REACH = 2.5
+NODES = np.linspace(-TEMPLATE_REACH, TEMPLATE_REACH, int(2 * TEMPLATE_REACH * NODES_PER_WIDTH) + 1)
+
+POSITION, VARIANCE, STRETCH, SIGNIFICANCE = range(4)
+# Unknowns, in the order of elimination: the last can be dropped without solving again.
+_LEVEL, _TILT, _HEIGHT, _MOVE, _WIDEN, _DATA = range(6)
+
+_MOST_STEPS = 8
+_MOST_STRETCH = 2.5
+# In line widths: what a step this small leaves undone is of third order.
+_SMALL_MOVE = 0.04
+_SMALL_WIDENING = 0.08
+_LARGEST_STEP = 0.3
+# In standard errors, for the height of a peak and for a change in its width.
+_SIGNIFICANT = 3.0
+# No position is trusted to better than this share of the line width.
+_FINEST = 1e-4
+import os
+P = np.array(eval(os.environ.get("P", "[0.1,1,9,0.5,0]")), float)
+
+
+def tabulate(shapes: FloatArray) -> FloatArray:
+    """Return each template's value, slope and curvature at each node, flat beyond the last."""
+    slopes = np.gradient(shapes, NODES, axis=1)
+    curvatures = np.zeros(shapes.shape)
+    curvatures[:, 1:-1] = np.diff(shapes, 2) * NODES_PER_WIDTH**2
+    slopes[:, 1:-1] -= np.gradient(curvatures, NODES, axis=1)[:, 1:-1] / (6 * NODES_PER_WIDTH**2)
+    slopes[:, [0, -1]] = 0.0
+    return np.stack([shapes, slopes, curvatures], axis=1)
+
+
+@kernel
+def fit_peaks(
+    values: FloatArray,
+    usable: BoolArray,
+    edges: IntArray,
+    starts: FloatArray,
+    tables: FloatArray,
+    widths: FloatArray,
+    spans: IntArray,
+) -> FloatArray:
+    """Refine the `starts`, which are columns from the middle of each window, or NaN.
+
+    Return four arrays of the shape of `starts`: the POSITION and its VARIANCE, in columns, the
+    STRETCH of the template, and the SIGNIFICANCE of the height. All are NaN for a peak not found.
+    """
+    fits = np.empty((4, len(values), len(spans)))
+    fits[:] = np.nan
+    longest = 0
+    for span in spans:
+        longest = max(longest, 2 * span + 1)
+    terms, sums, solution = np.empty((4, longest)), np.empty((6, 6)), np.empty(5)
+    for row in range(len(values)):
+        for k in range(len(spans)):
+            position, stretch = starts[row, k], 1.0
+            middle, span = (edges[k] + edges[k + 1]) // 2, spans[k]
+            for _ in range(_MOST_STEPS):
+                if not abs(position) <= middle - edges[k] - span:
+                    break
+                centre, width = int(np.rint(position)), widths[k] * stretch
+                first, size = middle + centre - span, 2 * span + 1
+                _sample(tables, k, (centre - span - position) / width, 1 / width, size, terms)
+                _accumulate(values, usable, row, first, size, terms, sums)
+                freedom = sums[_LEVEL, _LEVEL] - 5
+                if freedom < 1 or not _eliminate(sums):
+                    break
+                squares = _solve(sums, freedom, solution)
+                height = solution[_HEIGHT]
+                if not height > 0:
+                    break
+                move, widening = -solution[_MOVE] / height, -solution[_WIDEN] / height
+                position += width * min(max(move, -_LARGEST_STEP), _LARGEST_STEP)
+                wanted = stretch * np.exp(min(max(widening, -_LARGEST_STEP), _LARGEST_STEP))
+                before, stretch = stretch, min(max(wanted, 1 / _MOST_STRETCH), _MOST_STRETCH)
+                if abs(move) > _SMALL_MOVE or abs(stretch / before - 1) > _SMALL_WIDENING:
+                    continue
+                noise = squares / freedom
+                significance = height * np.sqrt(sums[_HEIGHT, _HEIGHT] / noise)
+                roughness = _roughness(values, usable, row, first, size, terms, solution)
+                # A smooth misfit, such as a foreign band leaves, does not average out like noise.
+                misfit = max(squares - roughness * freedom * (1 + P[1]*2 / np.sqrt(freedom)), 0.0)
+                variance = (noise + P[0] * misfit) / (height**2 * sums[_MOVE, _MOVE]) + P[4]*np.log(stretch)**2
+                if significance > _SIGNIFICANT and variance < P[3]**2:
+                    fits[POSITION, row, k], fits[STRETCH, row, k] = position, stretch
+                    fits[VARIANCE, row, k] = (variance + _FINEST**2) * width**2
+                    fits[SIGNIFICANCE, row, k] = significance
+                break
+    return fits
+
+
+@vector_kernel
+def _sample(
+    tables: FloatArray, k: int, first: float, step: float, size: int, terms: FloatArray
+) -> None:
+    """Fill `terms` with template k and its changes on moving and on widening, from `first` on."""
+    for j in range(size):
+        z = min(max(first + j * step, -TEMPLATE_REACH), TEMPLATE_REACH)
+        node = np.uint32((z + TEMPLATE_REACH) * NODES_PER_WIDTH + 0.5)
+        past = z + TEMPLATE_REACH - node / NODES_PER_WIDTH
+        slope, bend = tables[k, 1, node], tables[k, 2, node] * past
+        terms[0, j] = tables[k, 0, node] + past * (slope + 0.5 * bend)
+        terms[1, j] = slope + bend
+        terms[2, j] = (slope + bend) * z
+
+
+@vector_kernel
+def _accumulate(
+    values: FloatArray,
+    usable: BoolArray,
+    row: int,
+    first: int,
+    size: int,
+    terms: FloatArray,
+    sums: FloatArray,
+) -> None:
+    """Fill the upper triangle of `sums` with the products of the five terms and the data.
+
+    They are spelt out so that all stay in registers during a single pass.
+    """
+    n = su = st = sm = sw = sy = uu = ut = um = uw = uy = 0.0
+    tt = tm = tw = ty = mm = mw = my = ww = wy = yy = 0.0
+    for j in range(size):
+        at = np.uint64(first + j)
+        one = np.float64(usable[row, at])
+        u, y = one * (j - size // 2), one * values[row, at]
+        t, m, w = one * terms[0, j], one * terms[1, j], one * terms[2, j]
+        n, su, st, sm, sw, sy = n + one, su + u, st + t, sm + m, sw + w, sy + y
+        uu, ut, um, uw, uy = uu + u * u, ut + u * t, um + u * m, uw + u * w, uy + u * y
+        tt, tm, tw, ty = tt + t * t, tm + t * m, tw + t * w, ty + t * y
+        mm, mw, my = mm + m * m, mw + m * w, my + m * y
+        ww, wy, yy = ww + w * w, wy + w * y, yy + y * y
+    sums[0, 0], sums[0, 1], sums[0, 2], sums[0, 3], sums[0, 4], sums[0, 5] = n, su, st, sm, sw, sy
+    sums[1, 1], sums[1, 2], sums[1, 3], sums[1, 4], sums[1, 5] = uu, ut, um, uw, uy
+    sums[2, 2], sums[2, 3], sums[2, 4], sums[2, 5] = tt, tm, tw, ty
+    sums[3, 3], sums[3, 4], sums[3, 5] = mm, mw, my
+    sums[4, 4], sums[4, 5], sums[5, 5] = ww, wy, yy
+
+
+@vector_kernel
+def _eliminate(sums: FloatArray) -> bool:
+    """Make the normal equations triangular, and return whether they can be solved.
+
+    The diagonal then holds what is left of each term's squares after the earlier terms.
+    """
+    for pivot in range(_DATA):
+        if not sums[pivot, pivot] > 1e-9:
+            return False
+        reciprocal = 1 / sums[pivot, pivot]
+        for i in range(pivot + 1, _DATA + 1):
+            share = sums[pivot, i] * reciprocal
+            for j in range(i, _DATA + 1):
+                sums[i, j] -= share * sums[pivot, j]
+    return True
+
+
+@vector_kernel
+def _solve(sums: FloatArray, freedom: float, solution: FloatArray) -> float:
+    """Fill `solution`, and return the residual sum of squares.
+
+    The width changes only as far as the data insist, since noise would mimic a narrow line.
+    """
+    squares = max(sums[_DATA, _DATA], 1e-30)
+    widening = sums[_WIDEN, _DATA] / sums[_WIDEN, _WIDEN]
+    explained = widening * sums[_WIDEN, _DATA]
+    share = max(1 - P[2] * squares / freedom / max(explained, 1e-300), 0.0)
+    solution[_WIDEN] = share * widening
+    for i in range(_WIDEN - 1, -1, -1):
+        total = sums[i, _DATA]
+        for j in range(i + 1, _DATA):
+            total -= sums[i, j] * solution[j]
+        solution[i] = total / sums[i, i]
+    return squares + (1 - share) ** 2 * explained * freedom/(freedom+1)
+
+
+@vector_kernel
+def _roughness(
+    values: FloatArray,
+    usable: BoolArray,
+    row: int,
+    first: int,
+    size: int,
+    terms: FloatArray,
+    solution: FloatArray,
+) -> float:
+    """Return the variance of the noise, from the steps between neighbouring residuals."""
+    tilt, height, move, widen = solution[_TILT], solution[_HEIGHT], solution[_MOVE], solution[_WIDEN]
+    squares = count = 0.0
+    for j in range(size - 1):
+        at, after = np.uint64(first + j), np.uint64(first + j + 1)
+        step = values[row, after] - values[row, at] - tilt
+        step -= height * (terms[0, j + 1] - terms[0, j]) + move * (terms[1, j + 1] - terms[1, j])
+        step -= widen * (terms[2, j + 1] - terms[2, j])
+        both = np.float64(usable[row, at] & usable[row, after])
+        squares, count = squares + both * step * step, count + both
+    return squares / (2 * max(count, 1.0))

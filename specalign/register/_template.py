@@ -1,0 +1,104 @@
+"""The template locator: despike, match coarsely, refine by least squares."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from specalign._base.arrays import FloatArray, IntArray, frozen
+from specalign.register._coarse import choose_matches, match_heights
+from specalign.register._grid import half_span
+from specalign.register._least_squares import NODES, fit_peaks, tabulate
+from specalign.register._record import Record
+from specalign.register._search import Search
+from specalign.register._windows import cut_windows
+
+GAUSSIAN = np.exp2(-4 * NODES**2)
+# In line widths either way. Less loses precision, and more takes in the neighbours.
+import os
+SPAN = float(os.environ.get("SPAN",1.5))
+_LEAST_SPAN = 4
+_LAGS_PER_WIDTH = 3
+
+
+class PeakFits(NamedTuple):
+    """What least squares made of each peak in each row; NaN where it was not found."""
+
+    columns: FloatArray
+    # In axis units.
+    shifts: FloatArray
+    # Of the shifts, on the scale of the curves.
+    variances: FloatArray
+    # The width of the line, as a multiple of the template's.
+    stretches: FloatArray
+    # The height, in standard errors.
+    significances: FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class TemplateLocator(Record):
+    """Each peak's width in columns, its tabulated shape, and the filter that gives its height."""
+
+    widths: FloatArray
+    tables: FloatArray
+    filters: FloatArray
+
+    @classmethod
+    def of_shapes(cls, widths: FloatArray, shapes: FloatArray | None = None) -> Self:
+        """Build the locator for `shapes`, given at NODES, or for Gaussians."""
+        if shapes is None:
+            shapes = np.tile(GAUSSIAN, (len(widths), 1))
+        spans = _spans(widths)
+        filters = np.zeros((len(widths), 2 * spans.max(initial=0) + 1))
+        for k, span in enumerate(spans):
+            u = np.arange(-span, span + 1.0)
+            shape = np.interp(u / widths[k], NODES, shapes[k])
+            shape -= shape.mean() + u * (u @ shape) / (u @ u)
+            filters[k, : len(u)] = shape / max(shape @ shape, 1e-9)
+        return cls(widths, tabulate(shapes), filters)
+
+    def values_per_row(self, search: Search) -> int:
+        """Return about how many values locating one row touches."""
+        return int(2 * (search.reaches() + 3 * _spans(self.widths)).sum())
+
+    def locate(
+        self, block: FloatArray, search: Search, expected: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return each peak's displacement, or NaN, and its variance. See `measure`."""
+        fits = self.measure(block, search, expected)
+        return fits.shifts, fits.variances
+
+    def measure(self, block: FloatArray, search: Search, expected: FloatArray) -> PeakFits:
+        """Fit each peak of a frozen block, searching around the `expected` displacements.
+
+        `expected` has one value per peak, or a row of them for each row.
+        """
+        spans, steps = _spans(self.widths), search.steps()
+        strides = frozen(np.maximum(self.widths / _LAGS_PER_WIDTH, 1), np.int64)
+        # A match at the limit needs a lag beyond it, to show as a maximum.
+        n_lags = np.rint((search.reaches() + 0.5) / strides).astype(np.int64) + 1
+        lag_edges = frozen(np.append(0, np.cumsum(2 * n_lags + 1)), np.int64)
+        centres = np.rint(search.columns(search.peaks + expected)).astype(np.int64)
+        values, usable, edges = cut_windows(
+            block, search, centres, n_lags * strides + spans, self.widths
+        )
+        heights = match_heights(values, edges, self.filters, spans, strides, lag_edges)
+        line_widths = self.widths * steps
+        lags, distances = choose_matches(
+            heights, lag_edges, search.peaks, strides * steps, line_widths
+        )
+        fits = fit_peaks(values, usable, edges, lags * strides, self.tables, self.widths, spans)
+        columns, variances, stretches, significances = fits
+        columns += centres
+        shifts = search.positions(columns) - search.peaks
+        # A match that is far from the drift of the others may be the wrong line.
+        doubts, unit = np.maximum(distances - line_widths, 0), half_span(search.x)
+        variances[:] = variances * (steps / unit) ** 2 + (doubts / unit) ** 2
+        found = np.abs(shifts - expected) <= search.limits
+        found &= (columns > search.bounds[:, 0]) & (columns < search.bounds[:, 1] - 1)
+        fits[:, ~found] = shifts[~found] = np.nan
+        return PeakFits(columns, shifts, variances, stretches, significances)
+
+
+def _spans(widths: FloatArray) -> IntArray:
+    return frozen(np.maximum(np.rint(SPAN * widths), _LEAST_SPAN), np.int64)
