@@ -165,13 +165,18 @@ def _project(
 def _worst_peak(
     residuals: FloatArray, weights: FloatArray, leverages: FloatArray, outlier: float
 ) -> int:
-    """Return the peak with the largest studentised residual above `outlier`, or -1."""
-    worst, largest = -1, outlier**2
+    """Return the peak with the largest studentised residual, if that is an outlier, or -1.
+
+    Where the other peaks scatter more than their weights allow for, it must stand out from them.
+    """
+    worst, largest, squares, freedom = -1, 0.0, 0.0, 0.0
     for k in range(len(residuals)):
+        squares += weights[k] * residuals[k] ** 2
+        freedom += 1 - leverages[k] if weights[k] > 0 else 0.0
         studentised = weights[k] * residuals[k] ** 2 / max(1 - leverages[k], 1e-9)
         if studentised > largest:
             worst, largest = k, studentised
-    return worst
+    return worst if largest > outlier**2 * max((squares - largest) / (freedom - 1), 1.0) else -1
 
 
 @kernel

@@ -21,10 +21,11 @@ _CLEAR_SIGNIFICANCE = 5.0
 _RUNGS_PAST_BEST = 2
 _ROUNDS = 2
 _LEAST_ROWS = 3
-import os
 # In line widths.
-_SMOOTHING = float(os.environ.get("SM",1/12))
+_SMOOTHING = 1 / 12
 _APEX_SMOOTHING = 1 / 6
+# The share of the scatter between rows that counts against a shape, however many rows there are.
+_SCATTER_DOUBT = 0.75
 
 
 def sample_rows(X: Rows, included: BoolArray) -> FloatArray:
@@ -54,7 +55,7 @@ def learn_locator(rows: FloatArray, search: Search, learn_shapes: bool) -> Templ
     widths = _rough_widths(rows[spaced_indices(len(rows), _ROWS_FOR_LADDER)], search)
     for _ in range(_ROUNDS):
         fits = _measure(TemplateLocator.of_shapes(widths), rows, search)
-        widths = np.maximum(widths * medians(fits.stretches, 1.0), _LADDER[0])
+        widths = np.maximum(widths * medians(fits.free_stretches, 1.0), _LADDER[0])
     locator = TemplateLocator.of_shapes(widths)
     for _ in range(_ROUNDS if learn_shapes else 0):
         fits = _measure(locator, rows, search)
@@ -92,7 +93,7 @@ def _rough_widths(rows: FloatArray, search: Search) -> FloatArray:
         quality = np.zeros(n_peaks)
         quality[open_] = np.quantile(np.nan_to_num(fits.significances), 0.75, axis=0)
         better = quality > best
-        widths[better] = width * medians(fits.stretches, 1.0)[better[open_]]
+        widths[better] = width * medians(fits.free_stretches, 1.0)[better[open_]]
         best, rungs_past = np.maximum(best, quality), np.where(better, 0, rungs_past + 1)
     return np.maximum(widths, _LADDER[0])
 
@@ -115,9 +116,10 @@ def _learn_shape(
     lines = (lines - terms[:, 1:] @ design[:, 1:].T)[upright] / terms[upright, :1]
     departures = _smooth(lines - GAUSSIAN, _SMOOTHING)
     typical = np.median(departures, axis=0)
-    # Keep as much of the departure from a Gaussian as the rows agree on.
+    # Keep as much of the departure from a Gaussian as the rows agree on. Detail that varies
+    # between them, as on flat-topped or overexposed lines, would only pull the fit about.
     scatter = 1.4826 * np.median(np.abs(departures - typical), axis=0)
-    doubt = np.pi / 2 * np.mean(scatter[inner] ** 2) / (len(lines) - 1)
+    doubt = np.mean(scatter[inner] ** 2) * (_SCATTER_DOUBT + np.pi / 2 / (len(lines) - 1))
     typical *= max(1 - doubt / max(np.mean(typical[inner] ** 2), 1e-300), 0)
     shape = GAUSSIAN + _smooth(typical, _SMOOTHING / 2)
     return _interpolate(shape[None], np.arange(len(NODES))[None] + _apex(shape))[0]

@@ -14,7 +14,7 @@ NODES_PER_WIDTH = 32
 TEMPLATE_REACH = 2.5
 NODES = np.linspace(-TEMPLATE_REACH, TEMPLATE_REACH, int(2 * TEMPLATE_REACH * NODES_PER_WIDTH) + 1)
 
-POSITION, VARIANCE, STRETCH, SIGNIFICANCE = range(4)
+POSITION, VARIANCE, STRETCH, FREE_STRETCH, SIGNIFICANCE = range(5)
 # Unknowns, in the order of elimination: the last can be dropped without solving again.
 _LEVEL, _TILT, _HEIGHT, _MOVE, _WIDEN, _DATA = range(6)
 
@@ -26,10 +26,10 @@ _SMALL_WIDENING = 0.08
 _LARGEST_STEP = 0.3
 # In standard errors, for the height of a peak and for a change in its width.
 _SIGNIFICANT = 3.0
-# No position is trusted to better than this share of the line width.
-_FINEST = 1e-4
-import os
-P = np.array(eval(os.environ.get("P", "[0.1,1,9,0.5,0]")), float)
+# In line widths: no position is trusted beyond the first, and none worse than the second counts.
+_FINEST, _COARSEST = 1e-4, 0.5
+# A smooth misfit has a few degrees of freedom, and a false move takes about one of them.
+_MISFIT_SHARE = 0.3
 
 
 def tabulate(shapes: FloatArray) -> FloatArray:
@@ -54,15 +54,15 @@ def fit_peaks(
 ) -> FloatArray:
     """Refine the `starts`, which are columns from the middle of each window, or NaN.
 
-    Return four arrays of the shape of `starts`: the POSITION and its VARIANCE, in columns, the
-    STRETCH of the template, and the SIGNIFICANCE of the height. All are NaN for a peak not found.
+    Return five arrays of the shape of `starts`, as `PeakFits` describes them: the POSITION and its
+    VARIANCE, in columns, the STRETCH, the FREE_STRETCH and the SIGNIFICANCE.
     """
-    fits = np.empty((4, len(values), len(spans)))
+    fits = np.empty((5, len(values), len(spans)))
     fits[:] = np.nan
     longest = 0
     for span in spans:
         longest = max(longest, 2 * span + 1)
-    terms, sums, solution = np.empty((4, longest)), np.empty((6, 6)), np.empty(5)
+    terms, sums, solution = np.empty((3, longest)), np.empty((6, 6)), np.empty(5)
     for row in range(len(values)):
         for k in range(len(spans)):
             position, stretch = starts[row, k], 1.0
@@ -82,23 +82,30 @@ def fit_peaks(
                 if not height > 0:
                     break
                 move, widening = -solution[_MOVE] / height, -solution[_WIDEN] / height
-                position += width * min(max(move, -_LARGEST_STEP), _LARGEST_STEP)
-                wanted = stretch * np.exp(min(max(widening, -_LARGEST_STEP), _LARGEST_STEP))
+                position += width * _limited(move)
+                wanted = stretch * np.exp(_limited(widening))
                 before, stretch = stretch, min(max(wanted, 1 / _MOST_STRETCH), _MOST_STRETCH)
                 if abs(move) > _SMALL_MOVE or abs(stretch / before - 1) > _SMALL_WIDENING:
                     continue
                 noise = squares / freedom
                 significance = height * np.sqrt(sums[_HEIGHT, _HEIGHT] / noise)
-                roughness = _roughness(values, usable, row, first, size, terms, solution)
                 # A smooth misfit, such as a foreign band leaves, does not average out like noise.
-                misfit = max(squares - roughness * freedom * (1 + P[1]*2 / np.sqrt(freedom)), 0.0)
-                variance = (noise + P[0] * misfit) / (height**2 * sums[_MOVE, _MOVE]) + P[4]*np.log(stretch)**2
-                if significance > _SIGNIFICANT and variance < P[3]**2:
+                roughness = _roughness(values, usable, row, first, size, terms, solution)
+                misfit = max(squares - roughness * (freedom + 2 * np.sqrt(freedom)), 0.0)
+                variance = (noise + _MISFIT_SHARE * misfit) / (height**2 * sums[_MOVE, _MOVE])
+                if significance > _SIGNIFICANT and variance < _COARSEST**2:
                     fits[POSITION, row, k], fits[STRETCH, row, k] = position, stretch
+                    widening = -sums[_WIDEN, _DATA] / sums[_WIDEN, _WIDEN] / height
+                    fits[FREE_STRETCH, row, k] = before * np.exp(_limited(widening))
                     fits[VARIANCE, row, k] = (variance + _FINEST**2) * width**2
                     fits[SIGNIFICANCE, row, k] = significance
                 break
     return fits
+
+
+@kernel
+def _limited(step: float) -> float:
+    return min(max(step, -_LARGEST_STEP), _LARGEST_STEP)
 
 
 @vector_kernel
@@ -175,14 +182,14 @@ def _solve(sums: FloatArray, freedom: float, solution: FloatArray) -> float:
     squares = max(sums[_DATA, _DATA], 1e-30)
     widening = sums[_WIDEN, _DATA] / sums[_WIDEN, _WIDEN]
     explained = widening * sums[_WIDEN, _DATA]
-    share = max(1 - P[2] * squares / freedom / max(explained, 1e-300), 0.0)
+    share = max(1 - _SIGNIFICANT**2 * squares / freedom / max(explained, 1e-300), 0.0)
     solution[_WIDEN] = share * widening
     for i in range(_WIDEN - 1, -1, -1):
         total = sums[i, _DATA]
         for j in range(i + 1, _DATA):
             total -= sums[i, j] * solution[j]
         solution[i] = total / sums[i, i]
-    return squares + (1 - share) ** 2 * explained * freedom/(freedom+1)
+    return squares + (1 - share) ** 2 * explained
 
 
 @vector_kernel

@@ -21,8 +21,7 @@ _ROUNDS = 4
 _MEDIAN_SQUARE = 0.4549
 # A peak with more leverage has no residual worth learning from.
 _MOST_LEVERAGE = 0.999
-import os
-Q=eval(os.environ.get("Q","[0.5]"))
+
 
 class Estimate(NamedTuple):
     """The peaks' shifts, which of them the curves rest on, and the curves after each cycle."""
@@ -130,9 +129,10 @@ class Model:
             residuals = centred - polynomial_values(coefficients, t)
             typical = medians(residuals, 0.0)
             freedom = np.where(leverages < _MOST_LEVERAGE, 1 - leverages, np.nan)
-            squares = ((residuals - typical) / unit) ** 2 / freedom / _MEDIAN_SQUARE
-            excess = np.maximum(medians(squares - variances, 0.0), 0)
-            wander = Q[0]*excess + (1-Q[0])*np.median(excess)
+            squares = ((residuals - typical) / unit) ** 2 / freedom
+            excess = np.maximum(medians(squares / _MEDIAN_SQUARE - variances, 0.0), 0)
+            # A precise peak pulls the curve along and so hides its own wander.
+            wander = (excess + np.median(excess)) / 2
             drift = replace(model.drift, offsets=model.drift.offsets + typical, wander=wander)
             model, weighed = replace(model, drift=drift), variances
         return model

@@ -15,10 +15,11 @@ from specalign.register._windows import cut_windows
 
 GAUSSIAN = np.exp2(-4 * NODES**2)
 # In line widths either way. Less loses precision, and more takes in the neighbours.
-import os
-SPAN = float(os.environ.get("SPAN",1.5))
+SPAN = 1.75
 _LEAST_SPAN = 4
 _LAGS_PER_WIDTH = 3
+# The share of a line's unexplained widening by which its centre may be off.
+_WIDENING_DOUBT = 0.1
 
 
 class PeakFits(NamedTuple):
@@ -31,6 +32,8 @@ class PeakFits(NamedTuple):
     variances: FloatArray
     # The width of the line, as a multiple of the template's.
     stretches: FloatArray
+    # The same with no pull towards 1: too noisy for one row, but right on average.
+    free_stretches: FloatArray
     # The height, in standard errors.
     significances: FloatArray
 
@@ -88,17 +91,29 @@ class TemplateLocator(Record):
             heights, lag_edges, search.peaks, strides * steps, line_widths
         )
         fits = fit_peaks(values, usable, edges, lags * strides, self.tables, self.widths, spans)
-        columns, variances, stretches, significances = fits
+        columns, variances, stretches, free_stretches, significances = fits
         columns += centres
         shifts = search.positions(columns) - search.peaks
+        variances += (_WIDENING_DOUBT * self.widths * _own_widenings(stretches, variances)) ** 2
         # A match that is far from the drift of the others may be the wrong line.
         doubts, unit = np.maximum(distances - line_widths, 0), half_span(search.x)
         variances[:] = variances * (steps / unit) ** 2 + (doubts / unit) ** 2
         found = np.abs(shifts - expected) <= search.limits
         found &= (columns > search.bounds[:, 0]) & (columns < search.bounds[:, 1] - 1)
         fits[:, ~found] = shifts[~found] = np.nan
-        return PeakFits(columns, shifts, variances, stretches, significances)
+        return PeakFits(columns, shifts, variances, stretches, free_stretches, significances)
 
 
 def _spans(widths: FloatArray) -> IntArray:
     return frozen(np.maximum(np.rint(SPAN * widths), _LEAST_SPAN), np.int64)
+
+
+def _own_widenings(stretches: FloatArray, variances: FloatArray) -> FloatArray:
+    """Return how much more each line has widened than its row's lines in general.
+
+    Poor focus widens all lines and moves none. One that widens alone may be hiding a neighbour.
+    """
+    widenings, found = np.log(stretches), np.isfinite(stretches)
+    weights = np.where(found, variances**-0.5, 0.0)
+    total = (weights * np.where(found, widenings, 0.0)).sum(axis=1, keepdims=True)
+    return widenings - total / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
