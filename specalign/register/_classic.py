@@ -72,7 +72,7 @@ class ClassicLocator(Record):
 
     def values_per_row(self, search: Search) -> int:
         """Return about how many values locating one row touches."""
-        sizes = np.minimum(2 * self._halves(search) / search.steps(), len(search.x)) + 2 * _MARGIN
+        sizes = np.minimum(2 * self._halves(search) / search.steps, len(search.x)) + 2 * _MARGIN
         return int(sizes.sum() * max(self.smoothing_width // 5, 1))
 
     def locate(
@@ -99,7 +99,7 @@ class ClassicLocator(Record):
 
     def _halves(self, search: Search) -> FloatArray:
         if self.half_width is None:
-            return search.limits + search.steps()
+            return search.limits + search.steps
         return np.full(len(search.peaks), min(self.half_width, search.x[-1] - search.x[0]))
 
     def _spline(self, x: FloatArray, Y: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:

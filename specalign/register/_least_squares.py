@@ -7,7 +7,7 @@ template, never the data, so the noise stays white and a spike stays one point.
 import numpy as np
 
 from specalign._base.arrays import BoolArray, FloatArray, IntArray
-from specalign._base.kernel import kernel, vector_kernel
+from specalign._base.kernel import inline_kernel, kernel, vector_kernel
 
 # A template is tabulated at this many nodes per line width, to this many widths either way.
 NODES_PER_WIDTH = 32
@@ -18,7 +18,8 @@ POSITION, VARIANCE, STRETCH, FREE_STRETCH, SIGNIFICANCE = range(5)
 # Unknowns, in the order of elimination: the last can be dropped without solving again.
 _LEVEL, _TILT, _HEIGHT, _MOVE, _WIDEN, _DATA = range(6)
 
-_MOST_STEPS = 8
+_PHASES = 4
+_MOST_STEPS = 10
 _MOST_STRETCH = 2.5
 # In line widths: what a step this small leaves undone is of third order.
 _SMALL_MOVE = 0.04
@@ -57,23 +58,25 @@ def fit_peaks(
     Return five arrays of the shape of `starts`, as `PeakFits` describes them: the POSITION and its
     VARIANCE, in columns, the STRETCH, the FREE_STRETCH and the SIGNIFICANCE.
     """
-    fits = np.empty((5, len(values), len(spans)))
-    fits[:] = np.nan
-    longest = 0
-    for span in spans:
-        longest = max(longest, 2 * span + 1)
-    terms, sums, solution = np.empty((3, longest)), np.empty((6, 6)), np.empty(5)
-    for row in range(len(values)):
-        for k in range(len(spans)):
-            position, stretch = starts[row, k], 1.0
-            middle, span = (edges[k] + edges[k + 1]) // 2, spans[k]
-            for _ in range(_MOST_STEPS):
+    fits = np.full((5, len(values), len(spans)), np.nan)
+    sums, solution = np.empty((6, 6)), np.empty(5)
+    for k in range(len(spans)):
+        middle, span, size = (edges[k] + edges[k + 1]) // 2, spans[k], 2 * spans[k] + 1
+        # The first step, often the only one, starts from a template that all rows share.
+        terms = np.empty((_PHASES + 1, 3, size))
+        for slot in range(_PHASES):
+            _sample(tables[k], span + slot / _PHASES - 0.5, widths[k], terms[slot])
+        for row in range(len(values)):
+            position, stretch = np.rint(starts[row, k] * _PHASES) / _PHASES, 1.0
+            for step in range(_MOST_STEPS):
                 if not abs(position) <= middle - edges[k] - span:
                     break
-                centre, width = int(np.rint(position)), widths[k] * stretch
-                first, size = middle + centre - span, 2 * span + 1
-                _sample(tables, k, (centre - span - position) / width, 1 / width, size, terms)
-                _accumulate(values, usable, row, first, size, terms, sums)
+                centre, width = int(np.floor(position + 0.5)), widths[k] * stretch
+                slot = _PHASES if step else int((position - centre + 0.5) * _PHASES)
+                if step:
+                    _sample(tables[k], span + position - centre, width, terms[slot])
+                first = middle + centre - span
+                _accumulate(values, usable, row, first, terms, slot, sums)
                 freedom = sums[_LEVEL, _LEVEL] - 5
                 if freedom < 1 or not _eliminate(sums):
                     break
@@ -83,21 +86,21 @@ def fit_peaks(
                     break
                 move, widening = -solution[_MOVE] / height, -solution[_WIDEN] / height
                 position += width * _limited(move)
-                wanted = stretch * np.exp(_limited(widening))
-                before, stretch = stretch, min(max(wanted, 1 / _MOST_STRETCH), _MOST_STRETCH)
-                if abs(move) > _SMALL_MOVE or abs(stretch / before - 1) > _SMALL_WIDENING:
+                before, wanted = stretch, stretch * (1 + _limited(widening))
+                stretch = min(max(wanted, 1 / _MOST_STRETCH), _MOST_STRETCH)
+                if abs(move) > _SMALL_MOVE or abs(stretch - before) > _SMALL_WIDENING * before:
                     continue
                 noise = squares / freedom
                 significance = height * np.sqrt(sums[_HEIGHT, _HEIGHT] / noise)
                 # A smooth misfit, such as a foreign band leaves, does not average out like noise.
-                roughness = _roughness(values, usable, row, first, size, terms, solution)
+                roughness = _roughness(values, usable, row, first, terms, slot, solution)
                 misfit = max(squares - roughness * (freedom + 2 * np.sqrt(freedom)), 0.0)
                 variance = (noise + _MISFIT_SHARE * misfit) / (height**2 * sums[_MOVE, _MOVE])
                 if significance > _SIGNIFICANT and variance < _COARSEST**2:
-                    fits[POSITION, row, k], fits[STRETCH, row, k] = position, stretch
                     widening = -sums[_WIDEN, _DATA] / sums[_WIDEN, _WIDEN] / height
-                    fits[FREE_STRETCH, row, k] = before * np.exp(_limited(widening))
+                    fits[POSITION, row, k], fits[STRETCH, row, k] = position, stretch
                     fits[VARIANCE, row, k] = (variance + _FINEST**2) * width**2
+                    fits[FREE_STRETCH, row, k] = before * (1 + _limited(widening))
                     fits[SIGNIFICANCE, row, k] = significance
                 break
     return fits
@@ -110,40 +113,42 @@ def _limited(step: float) -> float:
 
 @vector_kernel
 def _sample(
-    tables: FloatArray, k: int, first: float, step: float, size: int, terms: FloatArray
+    table: FloatArray, position: float, width: float, terms: FloatArray
 ) -> None:
-    """Fill `terms` with template k and its changes on moving and on widening, from `first` on."""
-    for j in range(size):
-        z = min(max(first + j * step, -TEMPLATE_REACH), TEMPLATE_REACH)
+    """Fill `terms` with a template at `position`, and its changes on moving and on widening."""
+    step = 1 / width
+    for j in range(terms.shape[1]):
+        z = min(max((j - position) * step, -TEMPLATE_REACH), TEMPLATE_REACH)
         node = np.uint32((z + TEMPLATE_REACH) * NODES_PER_WIDTH + 0.5)
         past = z + TEMPLATE_REACH - node / NODES_PER_WIDTH
-        slope, bend = tables[k, 1, node], tables[k, 2, node] * past
-        terms[0, j] = tables[k, 0, node] + past * (slope + 0.5 * bend)
+        slope, bend = table[1, node], table[2, node] * past
+        terms[0, j] = table[0, node] + past * (slope + 0.5 * bend)
         terms[1, j] = slope + bend
         terms[2, j] = (slope + bend) * z
 
 
-@vector_kernel
+@inline_kernel
 def _accumulate(
     values: FloatArray,
     usable: BoolArray,
     row: int,
     first: int,
-    size: int,
     terms: FloatArray,
+    slot: int,
     sums: FloatArray,
 ) -> None:
     """Fill the upper triangle of `sums` with the products of the five terms and the data.
 
     They are spelt out so that all stay in registers during a single pass.
     """
+    size = terms.shape[2]
     n = su = st = sm = sw = sy = uu = ut = um = uw = uy = 0.0
     tt = tm = tw = ty = mm = mw = my = ww = wy = yy = 0.0
     for j in range(size):
         at = np.uint64(first + j)
         one = np.float64(usable[row, at])
         u, y = one * (j - size // 2), one * values[row, at]
-        t, m, w = one * terms[0, j], one * terms[1, j], one * terms[2, j]
+        t, m, w = one * terms[slot, 0, j], one * terms[slot, 1, j], one * terms[slot, 2, j]
         n, su, st, sm, sw, sy = n + one, su + u, st + t, sm + m, sw + w, sy + y
         uu, ut, um, uw, uy = uu + u * u, ut + u * t, um + u * m, uw + u * w, uy + u * y
         tt, tm, tw, ty = tt + t * t, tm + t * m, tw + t * w, ty + t * y
@@ -156,7 +161,7 @@ def _accumulate(
     sums[4, 4], sums[4, 5], sums[5, 5] = ww, wy, yy
 
 
-@vector_kernel
+@inline_kernel
 def _eliminate(sums: FloatArray) -> bool:
     """Make the normal equations triangular, and return whether they can be solved.
 
@@ -173,7 +178,7 @@ def _eliminate(sums: FloatArray) -> bool:
     return True
 
 
-@vector_kernel
+@inline_kernel
 def _solve(sums: FloatArray, freedom: float, solution: FloatArray) -> float:
     """Fill `solution`, and return the residual sum of squares.
 
@@ -192,24 +197,24 @@ def _solve(sums: FloatArray, freedom: float, solution: FloatArray) -> float:
     return squares + (1 - share) ** 2 * explained
 
 
-@vector_kernel
+@inline_kernel
 def _roughness(
     values: FloatArray,
     usable: BoolArray,
     row: int,
     first: int,
-    size: int,
     terms: FloatArray,
+    slot: int,
     solution: FloatArray,
 ) -> float:
     """Return the variance of the noise, from the steps between neighbouring residuals."""
     tilt, height, move, widen = solution[_TILT], solution[_HEIGHT], solution[_MOVE], solution[_WIDEN]
     squares = count = 0.0
-    for j in range(size - 1):
+    for j in range(terms.shape[2] - 1):
         at, after = np.uint64(first + j), np.uint64(first + j + 1)
         step = values[row, after] - values[row, at] - tilt
-        step -= height * (terms[0, j + 1] - terms[0, j]) + move * (terms[1, j + 1] - terms[1, j])
-        step -= widen * (terms[2, j + 1] - terms[2, j])
+        step -= height * (terms[slot, 0, j + 1] - terms[slot, 0, j]) + move * (terms[slot, 1, j + 1] - terms[slot, 1, j])
+        step -= widen * (terms[slot, 2, j + 1] - terms[slot, 2, j])
         both = np.float64(usable[row, at] & usable[row, after])
         squares, count = squares + both * step * step, count + both
     return squares / (2 * max(count, 1.0))

@@ -1,6 +1,6 @@
 """Parts of a fitted model, which are stored as plain values and handed to kernels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -19,4 +19,4 @@ class Record:
 
     def to_state(self) -> dict[str, Any]:
         """Return the fields, in a form that pickles without naming a private class."""
-        return dict(vars(self))
+        return {field.name: getattr(self, field.name) for field in fields(self)}

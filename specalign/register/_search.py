@@ -1,6 +1,7 @@
 """Where to look for each reference peak."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -95,23 +96,21 @@ class Search(Record):
 
     def columns(self, positions: FloatArray) -> FloatArray:
         """Return the fractional column of a position for each peak, kept within its bounds."""
-        columns = np.interp(positions, self.x, np.arange(len(self.x), dtype=np.float64))
+        right = np.minimum(np.maximum(np.searchsorted(self.x, positions), 1), len(self.x) - 1)
+        lengths = np.maximum(self.x[right] - self.x[right - 1], np.finfo(np.float64).tiny)
+        columns = right - np.clip(self.x[right] - positions, 0, lengths) / lengths
         return np.clip(columns, self.bounds[:, 0], self.bounds[:, 1] - 1)
 
-    def positions(self, columns: FloatArray) -> FloatArray:
-        """Return the axis position of fractional columns; NaN stays NaN."""
-        left = np.clip(np.nan_to_num(columns), 0, max(len(self.x) - 2, 0)).astype(np.int64)
-        right = np.minimum(left + 1, len(self.x) - 1)
-        return self.x[left] + (columns - left) * (self.x[right] - self.x[left])
-
+    @cached_property
     def steps(self) -> FloatArray:
-        """Return the distance between the two columns around each peak."""
+        """The distance between the two columns around each peak."""
         first, stop = self.bounds.T
         right = np.minimum(np.maximum(np.searchsorted(self.x, self.peaks), first + 1), stop - 1)
         return np.where(right > first, self.x[right] - self.x[right - 1], 1.0)
 
+    @cached_property
     def reaches(self) -> IntArray:
-        """Return the most columns that a peak can move within its limit."""
+        """The most columns that a peak can move within its limit."""
         home = self.columns(self.peaks)
         left, right = (self.columns(self.peaks + sign * self.limits) for sign in (-1, 1))
         return np.ceil(np.maximum(home - left, right - home)).astype(np.int64)

@@ -13,7 +13,9 @@ FILLS = {"edge": EDGE, "nan": NAN, "extrapolate": EXTRAPOLATE}
 
 # Rows solved together: each step of a sweep waits for the last, so one row leaves the core idle.
 _LANES = 4
-_RUN = 64
+_RUN, _SHORT_RUN = 128, 4
+# Keeps the lanes from sharing cache sets when the width is a power of two.
+_PADDING = 24
 
 
 def factorise(x: FloatArray) -> FloatArray:
@@ -61,7 +63,7 @@ def knot_slopes(Y: FloatArray, system: FloatArray) -> FloatArray:
     """Return the slope at each knot of the spline through each row."""
     slopes = np.zeros((len(Y) + _LANES, Y.shape[1]))
     for first in range(0, len(Y), _LANES):
-        _solve(Y[first : first + _LANES], 0, system, slopes[first : first + _LANES])
+        _solve(Y[first : first + _LANES], np.int64(0), system, slopes[first : first + _LANES])
     return slopes[: len(Y)]
 
 
@@ -139,7 +141,7 @@ def resample(
     out_start: int,
 ) -> None:
     """Write the spline through ``Y[:, start:]`` on `x`, at `targets` plus each row's curve."""
-    slopes, shifts = np.zeros((_LANES, len(x))), np.zeros(len(targets))
+    slopes, shifts = np.zeros((_LANES, len(x) + _PADDING)), np.zeros(len(targets))
     for first in range(0, len(Y), _LANES):
         _solve(Y[first : first + _LANES], start, system, slopes)
         for row in range(first, min(first + _LANES, len(Y))):
@@ -161,26 +163,26 @@ def _interpolate(
 ) -> None:
     """Evaluate one spline at ``targets + shifts``.
 
-    Neighbouring points mostly fall in neighbouring intervals. Each run of points is first taken
-    to do so, which vectorises, and is done again point by point if it did not.
+    Neighbouring points mostly fall in neighbouring intervals. A run of points is taken to do so,
+    which vectorises, and the next run starts at the first that did not.
     """
-    last, i = len(x) - 1, 0
-    for first in range(0, len(targets), _RUN):
-        size = min(_RUN, len(targets) - first)
+    last, first, i = len(x) - 1, 0, 0
+    while first < len(targets):
         i = _interval(x, targets[first] + shifts[first], i)
-        if i + size <= last:
-            strays = 0
-            for step in range(size):
-                j, k = np.uint64(first + step), np.uint64(i + step)
-                after = k + np.uint64(1)
-                distance = targets[j] + shifts[j] - x[k]
-                share = distance * reciprocals[k]
-                strays += (distance < 0) | (targets[j] + shifts[j] >= x[after])
-                out[j] = _cubic(y[k], y[after], slopes[k], slopes[after], distance, share)
-            if strays == 0:
-                i += size - 1
-                continue
-        for point in range(first, first + size):
+        size = right = min(_RUN, len(targets) - first, last - i)
+        for step in range(size):
+            j, k = np.uint64(first + step), np.uint64(i + step)
+            after, place = k + np.uint64(1), targets[j] + shifts[j]
+            right = min(right, step if (place < x[k]) | (place >= x[after]) else size)
+            distance = place - x[k]
+            share = distance * reciprocals[k]
+            out[j] = _cubic(y[k], y[after], slopes[k], slopes[after], distance, share)
+        first, i = first + right, min(i + right, max(last - 1, 0))
+        if right >= _SHORT_RUN:
+            continue
+        # Beyond the ends, and where the two axes have different steps, runs do not pay.
+        stop = min(first + (_RUN if right else _SHORT_RUN), len(targets))
+        for point in range(first, stop):
             place = targets[point] + shifts[point]
             i = _interval(x, place, i)
             if x[0] <= place < x[last] or (fill == EXTRAPOLATE and place != x[last] and last > 0):
@@ -191,6 +193,7 @@ def _interpolate(
                 out[point] = np.nan
             else:
                 out[point] = y[0] if place < x[0] else y[last]
+        first = stop
 
 
 @kernel

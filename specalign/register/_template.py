@@ -6,9 +6,10 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from specalign._base.arrays import FloatArray, IntArray, frozen
+from specalign._base.kernel import kernel
 from specalign.register._coarse import choose_matches, match_heights
 from specalign.register._grid import half_span
-from specalign.register._least_squares import NODES, fit_peaks, tabulate
+from specalign.register._least_squares import NODES, POSITION, STRETCH, VARIANCE, fit_peaks, tabulate
 from specalign.register._record import Record
 from specalign.register._search import Search
 from specalign.register._windows import cut_windows
@@ -25,9 +26,9 @@ _WIDENING_DOUBT = 0.1
 class PeakFits(NamedTuple):
     """What least squares made of each peak in each row; NaN where it was not found."""
 
-    columns: FloatArray
     # In axis units.
     shifts: FloatArray
+    columns: FloatArray
     # Of the shifts, on the scale of the curves.
     variances: FloatArray
     # The width of the line, as a multiple of the template's.
@@ -62,7 +63,7 @@ class TemplateLocator(Record):
 
     def values_per_row(self, search: Search) -> int:
         """Return about how many values locating one row touches."""
-        return int(2 * (search.reaches() + 3 * _spans(self.widths)).sum())
+        return int(2 * (search.reaches + 3 * _spans(self.widths)).sum())
 
     def locate(
         self, block: FloatArray, search: Search, expected: FloatArray
@@ -76,10 +77,10 @@ class TemplateLocator(Record):
 
         `expected` has one value per peak, or a row of them for each row.
         """
-        spans, steps = _spans(self.widths), search.steps()
+        spans, steps = _spans(self.widths), search.steps
         strides = frozen(np.maximum(self.widths / _LAGS_PER_WIDTH, 1), np.int64)
         # A match at the limit needs a lag beyond it, to show as a maximum.
-        n_lags = np.rint((search.reaches() + 0.5) / strides).astype(np.int64) + 1
+        n_lags = np.rint((search.reaches + 0.5) / strides).astype(np.int64) + 1
         lag_edges = frozen(np.append(0, np.cumsum(2 * n_lags + 1)), np.int64)
         centres = np.rint(search.columns(search.peaks + expected)).astype(np.int64)
         values, usable, edges = cut_windows(
@@ -91,29 +92,49 @@ class TemplateLocator(Record):
             heights, lag_edges, search.peaks, strides * steps, line_widths
         )
         fits = fit_peaks(values, usable, edges, lags * strides, self.tables, self.widths, spans)
-        columns, variances, stretches, free_stretches, significances = fits
-        columns += centres
-        shifts = search.positions(columns) - search.peaks
-        variances += (_WIDENING_DOUBT * self.widths * _own_widenings(stretches, variances)) ** 2
-        # A match that is far from the drift of the others may be the wrong line.
-        doubts, unit = np.maximum(distances - line_widths, 0), half_span(search.x)
-        variances[:] = variances * (steps / unit) ** 2 + (doubts / unit) ** 2
-        found = np.abs(shifts - expected) <= search.limits
-        found &= (columns > search.bounds[:, 0]) & (columns < search.bounds[:, 1] - 1)
-        fits[:, ~found] = shifts[~found] = np.nan
-        return PeakFits(columns, shifts, variances, stretches, free_stretches, significances)
+        fits[POSITION] += centres
+        homes = frozen(np.broadcast_to(search.peaks + expected, lags.shape))
+        doubts = np.maximum(distances - line_widths, 0) / steps
+        positions = _vet(fits, doubts, self.widths, search.x, search.bounds, homes, search.limits)
+        fits[VARIANCE] *= (steps / half_span(search.x)) ** 2
+        return PeakFits(positions - search.peaks, *fits)
 
 
 def _spans(widths: FloatArray) -> IntArray:
     return frozen(np.maximum(np.rint(SPAN * widths), _LEAST_SPAN), np.int64)
 
 
-def _own_widenings(stretches: FloatArray, variances: FloatArray) -> FloatArray:
-    """Return how much more each line has widened than its row's lines in general.
+@kernel
+def _vet(
+    fits: FloatArray,
+    doubts: FloatArray,
+    widths: FloatArray,
+    x: FloatArray,
+    bounds: IntArray,
+    homes: FloatArray,
+    limits: FloatArray,
+) -> FloatArray:
+    """Return the axis positions of `fits`; blank those out of reach, and doubt the odd ones.
 
-    Poor focus widens all lines and moves none. One that widens alone may be hiding a neighbour.
+    A match that lies `doubts` columns off the drift of the others may be the wrong line. A line
+    that widens more than its row's lines do, as they all would out of focus, may hide a neighbour.
     """
-    widenings, found = np.log(stretches), np.isfinite(stretches)
-    weights = np.where(found, variances**-0.5, 0.0)
-    total = (weights * np.where(found, widenings, 0.0)).sum(axis=1, keepdims=True)
-    return widenings - total / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
+    positions = np.empty(homes.shape)
+    for row in range(len(homes)):
+        stretches = weights = 0.0
+        for k in range(len(limits)):
+            column, position = fits[POSITION, row, k], np.nan
+            if bounds[k, 0] < column < bounds[k, 1] - 1:
+                left = int(column)
+                position = x[left] + (column - left) * (x[left + 1] - x[left])
+            if abs(position - homes[row, k]) <= limits[k]:
+                weight = 1 / np.sqrt(fits[VARIANCE, row, k])
+                stretches, weights = stretches + weight * fits[STRETCH, row, k], weights + weight
+            else:
+                fits[:, row, k] = position = np.nan
+            positions[row, k] = position
+        for k in range(len(limits)):
+            ratio = fits[STRETCH, row, k] * weights / stretches
+            widening = 2 * (ratio - 1) / (ratio + 1) * widths[k]
+            fits[VARIANCE, row, k] += (_WIDENING_DOUBT * widening) ** 2 + doubts[row, k] ** 2
+    return positions

@@ -9,6 +9,7 @@ from specalign._base.kernel import kernel, vector_kernel
 from specalign.register._search import Search
 
 _SPIKE_IN_STEPS = 6.0
+_SPIKE_IN_DIPS = 9.0
 _SPIKE_REACH = 4
 
 
@@ -89,8 +90,9 @@ def _median3(a: float, b: float, c: float) -> float:
 def despike(values: FloatArray, usable: BoolArray, edges: IntArray, allowances: FloatArray) -> None:
     """Replace each spike by the running median of five, and mark it as not usable.
 
-    A spike tops that median by six of its mean steps plus a share, the window's allowance, of its
-    range nearby. The second term spares the tip of a true line.
+    A spike tops that median by a multiple of its mean step and of the mean dip below it, which
+    together come to four standard deviations of white noise, and by a share of its range nearby.
+    That share, the window's allowance, spares the tip of a true line.
     """
     medians = np.empty(values.shape[1])
     for row in range(len(values)):
@@ -105,10 +107,13 @@ def despike(values: FloatArray, usable: BoolArray, edges: IntArray, allowances: 
                 continue
             medians[start] = medians[start + 1] = medians[start + 2]
             medians[stop - 1] = medians[stop - 2] = medians[stop - 3]
-            steps = 0.0
+            steps = dips = 0.0
             for i in range(stop - start - 1):
-                steps += abs(medians[np.uint64(start + i + 1)] - medians[np.uint64(start + i)])
-            least, suspects = _SPIKE_IN_STEPS * steps / (stop - start - 1), 0
+                at = np.uint64(start + i)
+                steps += abs(medians[at + np.uint64(1)] - medians[at])
+                dips += max(medians[at] - y[at], 0.0)
+            least = (_SPIKE_IN_STEPS * steps + _SPIKE_IN_DIPS * dips) / (stop - start - 1)
+            suspects = 0
             for i in range(stop - start):
                 suspects += y[np.uint64(start + i)] - medians[np.uint64(start + i)] > least
             for i in range(start, stop if suspects else start):
