@@ -95,7 +95,9 @@ class ClassicLocator(Record):
                 splines = {(start, stop): self._spline(x[start:stop], rows[:, start:stop])}
             spline = splines[start, stop]
             moves[:, k] = step * _grid_maxima(*spline, frozen(centres[:, k]), step, counts[k])
-        return np.where(np.abs(moves) <= search.limits + _SLACK * step, expected + moves, np.nan), None
+        return np.where(
+            np.abs(moves) <= search.limits + _SLACK * step, expected + moves, np.nan
+        ), None
 
     def _halves(self, search: Search) -> FloatArray:
         if self.half_width is None:
@@ -105,7 +107,7 @@ class ClassicLocator(Record):
     def _spline(self, x: FloatArray, Y: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         Y = Y * unit_scales(np.abs(Y).max(axis=1, keepdims=True))
         Y = frozen(smooth(Y, self.smoothing_width, self.smoothing_degree))
-        return x, Y, frozen(knot_slopes(Y, factorise(x)))
+        return x, Y, frozen(knot_slopes(Y, 0, factorise(x)))
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""The coarse search: which of the lines within reach is the reference peak?
+"""The coarse search: telling the reference peak from the other lines within reach.
 
 Each peak's window is matched against its template at a few lags per line width. Where drift
 exceeds the spacing of the lines, a window holds several good matches, and only the peaks
@@ -64,7 +64,9 @@ def choose_matches(
         ambiguous = _list_matches(heights[row], lag_edges, lag_sizes, matches, counts)
         offset = slope = 0.0
         if ambiguous:
-            offset, slope = _best_drift(matches, counts, lag_edges, peaks, lag_sizes, widths, anchors)
+            offset, slope = _best_drift(
+                matches, counts, lag_edges, peaks, lag_sizes, widths, anchors
+            )
         for k in range(n_peaks):
             lags[row, k], best = np.nan, 0.0
             for match in range(lag_edges[k], lag_edges[k] + counts[k]):
@@ -94,7 +96,10 @@ def _list_matches(
                 # The root keeps one tall line from outvoting all the others.
                 place, strength = first + count, np.sqrt(height)
                 while place > first and matches[place - 1, 1] < strength:
-                    matches[place, 0], matches[place, 1] = matches[place - 1, 0], matches[place - 1, 1]
+                    matches[place, 0], matches[place, 1] = (
+                        matches[place - 1, 0],
+                        matches[place - 1, 1],
+                    )
                     place -= 1
                 vertex = 0.5 * (after - before) / ((height - before) + (height - after))
                 matches[place, 0] = (i - (first + stop) // 2 + vertex) * lag_sizes[k]
@@ -120,7 +125,10 @@ def _best_drift(
     for turn in range(min(_ANCHORS, last + 1)):
         k = turn if last < _ANCHORS else turn * last // (_ANCHORS - 1)
         for match in range(min(counts[k], _MATCHES_PER_ANCHOR)):
-            anchors[n_anchors, 0], anchors[n_anchors, 1] = peaks[k], matches[lag_edges[k] + match, 0]
+            anchors[n_anchors, 0], anchors[n_anchors, 1] = (
+                peaks[k],
+                matches[lag_edges[k] + match, 0],
+            )
             n_anchors += 1
     reach = (lag_edges[1] - lag_edges[0]) * lag_sizes[0] / 2
     reach += (lag_edges[last + 1] - lag_edges[last]) * lag_sizes[last] / 2

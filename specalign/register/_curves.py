@@ -236,7 +236,9 @@ def _pchip_slopes(lengths: FloatArray, secants: FloatArray, slopes: FloatArray) 
     for i in range(1, n):
         left, right = 2 * lengths[i] + lengths[i - 1], lengths[i] + 2 * lengths[i - 1]
         monotonic = np.sign(secants[i - 1]) * np.sign(secants[i]) > 0
-        slopes[i] = (left + right) / (left / secants[i - 1] + right / secants[i]) if monotonic else 0
+        slopes[i] = (
+            (left + right) / (left / secants[i - 1] + right / secants[i]) if monotonic else 0
+        )
     for end, outer, inner in ((0, 0, min(1, n - 1)), (n, n - 1, max(n - 2, 0))):
         share = lengths[outer] / (lengths[outer] + lengths[inner])
         slope = secants[outer] + share * (secants[outer] - secants[inner])

@@ -28,6 +28,8 @@ _MEDIAN_SECOND_DIFFERENCE = 0.6745 * 6**0.5
 _LEAST_NOISE = 1e-9
 _BACKGROUND_DEGREE = 5
 _BACKGROUND_ROUNDS = 6
+_SECTIONS = 12
+_TILTS = 41
 
 
 def find_reference_peaks(
@@ -124,7 +126,7 @@ def ubiquitous_peaks(
         block = block[varies(block, included)]
         if len(block):
             shifts = locator.locate(block, search, np.zeros(len(search.peaks)))[0]
-            search = search.take(np.isfinite(shifts).all(axis=0))
+            search = search.take(np.isnan(shifts).sum(axis=0) == 0)
 
     work = max(check_work(locator.values_per_row(search), search), X.shape[1])
     map_rows(sift, X, rows_per_block=max(8 * BLOCK_VALUES // work, 1))
@@ -146,15 +148,14 @@ def prominent_peaks(
         least = prominence * _local_noise(Y)
         Y = gaussian_filter1d(Y, 1.0, mode="nearest")
         bands = _without_background(Y)
-        lags = _rigid_lags(bands, min(2 * limit / np.median(np.diff(x)), len(x) // 2))
-        columns = np.clip(np.arange(len(x)) + lags[:, None], 0, len(x) - 1)
+        step = float(np.median(np.diff(x)))
+        columns = _rough_columns(bands, int(min(2 * float(limit) / step, len(x) // 4)))
         typical = np.median(np.take_along_axis(bands, columns, axis=1), axis=0)
         candidates = find_peaks(typical, prominence=np.median(least, axis=0) / 2)[0]
         if not len(candidates):
             continue
-        apexes = np.array(
-            [_claim(_apexes(*row), candidates + lag) for *row, lag in zip(Y, bands, least, lags, strict=True)]
-        )
+        by_row = zip(map(_apexes, Y, bands, least), columns[:, candidates], strict=True)
+        apexes = np.array([_claim(*row) for row in by_row])
         positions = np.interp(apexes, np.arange(len(x)), x)
         usual = medians(positions, np.nan)
         present = (np.abs(positions - usual) <= limit).mean(axis=0)
@@ -165,8 +166,9 @@ def prominent_peaks(
 def _rising_stretches(
     rows: FloatArray, axis: Axis, included: BoolArray
 ) -> list[tuple[FloatArray, FloatArray]]:
-    """Return the axis and the rows, at a size of about one, of each stretch that can hold a peak."""
-    direction, parts = -1 if axis.falling else 1, []
+    """Return the axis and the rows, at a size of about one, of each stretch long enough."""
+    direction = -1 if axis.falling else 1
+    parts: list[tuple[FloatArray, FloatArray]] = []
     for start, stop in axis.stretches(included):
         if stop - start >= _LEAST_COLUMNS:
             Y = rows[:, start:stop][:, ::direction]
@@ -189,7 +191,9 @@ def _local_noise(Y: FloatArray) -> FloatArray:
     bends = np.pad(np.abs(np.diff(Y, 2)), ((0, 0), (1, 1)), mode="edge")
     noise = np.empty(Y.shape)
     n_parts = max(Y.shape[1] // _NOISE_COLUMNS, 1)
-    for part, out in zip(*(np.array_split(a, n_parts, axis=1) for a in (bends, noise)), strict=True):
+    for part, out in zip(
+        *(np.array_split(a, n_parts, axis=1) for a in (bends, noise)), strict=True
+    ):
         out[:] = np.median(part, axis=1, keepdims=True) / _MEDIAN_SECOND_DIFFERENCE
     return np.maximum(noise, _LEAST_NOISE)
 
@@ -197,25 +201,54 @@ def _local_noise(Y: FloatArray) -> FloatArray:
 def _without_background(Y: FloatArray) -> FloatArray:
     """Subtract a polynomial from under each row: on a steep slope a band has no maximum."""
     degree = min(_BACKGROUND_DEGREE, max(Y.shape[1] // 32, 1))
-    basis = np.linalg.qr(np.polynomial.legendre.legvander(np.linspace(-1, 1, Y.shape[1]), degree))[0]
+    basis = np.linalg.qr(np.polynomial.legendre.legvander(np.linspace(-1, 1, Y.shape[1]), degree))[
+        0
+    ]
     clipped = Y
     for _ in range(_BACKGROUND_ROUNDS):
         background = clipped @ basis @ basis.T
-        clipped = np.minimum(clipped, background + (clipped - background).std(axis=1, keepdims=True))
+        clipped = np.minimum(
+            clipped, background + (clipped - background).std(axis=1, keepdims=True)
+        )
     return Y - background
 
 
-def _rigid_lags(bands: FloatArray, reach: float) -> IntArray:
-    """Return each row's whole-column drift, so that a peak counts once however far it moves."""
-    size, reach = next_fast_len(2 * bands.shape[1], real=True), int(reach)
+def _rough_columns(bands: FloatArray, reach: int) -> IntArray:
+    """Return the column of each row that matches each column of a typical row.
+
+    With the drift undone, a peak counts once however far it moves.
+    """
+    columns = np.arange(bands.shape[1])
     # The root keeps one tall line from deciding alone.
-    spectra = rfft(np.sqrt(np.maximum(bands - np.median(bands, axis=1, keepdims=True), 0)), size)
-    trials, anchor = np.arange(-reach, reach + 1), spectra[len(spectra) // 2]
+    peaks = np.sqrt(np.maximum(bands - np.median(bands, axis=1, keepdims=True), 0))
+    anchor = peaks[len(peaks) // 2]
     for _ in range(2):
-        lags = trials[irfft(spectra * anchor.conj(), size)[:, trials].argmax(axis=1)]
-        lags -= int(np.median(lags))
-        anchor = (spectra * np.exp(2j * np.pi / size * np.outer(lags, np.arange(len(anchor))))).sum(axis=0)
-    return lags
+        lags = _straight_drifts(peaks, anchor, reach)
+        matches = np.clip(columns + np.rint(lags - lags.mean(axis=0)), 0, columns[-1]).astype(int)
+        anchor = np.take_along_axis(peaks, matches, axis=1).mean(axis=0)
+    return matches
+
+
+def _straight_drifts(Y: FloatArray, anchor: FloatArray, reach: int) -> FloatArray:
+    """Return the straight drift, in columns, along which each row best matches `anchor`."""
+    n = len(anchor)
+    size, lags = next_fast_len(n + reach, real=True), np.arange(-reach, reach + 1)
+    spectra, owners = rfft(Y, size), np.arange(n) * _SECTIONS // n
+    sections = [
+        np.where(owners == section, anchor - anchor.mean(), 0) for section in range(_SECTIONS)
+    ]
+    matches = [irfft(spectra * rfft(part, size).conj(), size)[:, lags] for part in sections]
+    middles = (np.arange(_SECTIONS) + 0.5) / _SECTIONS - 0.5
+    best, offsets, tilts = np.full(len(Y), -np.inf), np.zeros(len(Y)), np.zeros(len(Y))
+    for tilt in sorted(np.unique(np.rint(np.linspace(-reach, reach, _TILTS))), key=abs):
+        moves = np.rint(tilt * middles).astype(int)
+        total = np.zeros(matches[0].shape)
+        for match, move in zip(matches, moves, strict=True):
+            total += match[:, np.clip(lags + move + reach, 0, 2 * reach)]
+        better = total.max(axis=1) > best
+        best[better], tilts[better] = total.max(axis=1)[better], tilt
+        offsets[better] = lags[total.argmax(axis=1)[better]]
+    return offsets[:, None] + tilts[:, None] * np.linspace(-0.5, 0.5, n)
 
 
 def _apexes(y: FloatArray, bands: FloatArray, least: FloatArray) -> FloatArray:
@@ -227,6 +260,8 @@ def _apexes(y: FloatArray, bands: FloatArray, least: FloatArray) -> FloatArray:
     at_left, at_right = (np.interp(side, np.arange(len(y)), y) for side in (left, right))
     chord = at_left + (at_right - at_left) * (tops - left) / np.maximum(right - left, 1e-9)
     tops = tops[y[tops] - chord > found["prominences"] / 4]
+    # Smoothing bends the last few points of a slope.
+    tops = tops[np.minimum(tops, len(y) - 1 - tops) >= _LEAST_COLUMNS // 2]
     rise, fall = bands[tops] - bands[tops - 1], bands[tops] - bands[tops + 1]
     return tops + 0.5 * (rise - fall) / np.maximum(rise + fall, 1e-300)
 

@@ -63,7 +63,9 @@ class Grid(Record):
         # An excluded part reaches to its neighbours' first columns, for the points in between.
         whole = axis.stretches()
         bounds = whole[np.searchsorted(whole[:, 0], sources[:, 0], "right") - 1]
-        sources[~moving] = np.clip(sources + np.array([-1, 1]), bounds[:, :1], bounds[:, 1:])[~moving]
+        sources[~moving] = np.clip(sources + np.array([-1, 1]), bounds[:, :1], bounds[:, 1:])[
+            ~moving
+        ]
         sign = -1.0 if axis.falling else 1.0
         x = sign * axis.values
         output = _even_axis(x, whole, output_step)

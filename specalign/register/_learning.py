@@ -147,7 +147,9 @@ def _interpolate(Y: FloatArray, columns: FloatArray) -> FloatArray:
     u, v = columns - left, 1 - (columns - left)
     splines = (v * v * v, 4 - 3 * u * u * (1 + v), 4 - 3 * v * v * (1 + u), u * u * u)
     rows = np.arange(len(Y))[:, None]
-    return np.sum([spline * weights[rows, left + i] for i, spline in enumerate(splines)], axis=0) / 6
+    return (
+        np.sum([spline * weights[rows, left + i] for i, spline in enumerate(splines)], axis=0) / 6
+    )
 
 
 def _smooth(lines: FloatArray, sigma: float) -> FloatArray:

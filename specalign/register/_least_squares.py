@@ -14,7 +14,7 @@ NODES_PER_WIDTH = 32
 TEMPLATE_REACH = 2.5
 NODES = np.linspace(-TEMPLATE_REACH, TEMPLATE_REACH, int(2 * TEMPLATE_REACH * NODES_PER_WIDTH) + 1)
 
-POSITION, VARIANCE, STRETCH, FREE_STRETCH, SIGNIFICANCE = range(5)
+POSITION, VARIANCE, STRETCH, FREE_STRETCH, SIGNIFICANCE, DISTINCTION = range(6)
 # Unknowns, in the order of elimination: the last can be dropped without solving again.
 _LEVEL, _TILT, _HEIGHT, _MOVE, _WIDEN, _DATA = range(6)
 
@@ -55,10 +55,10 @@ def fit_peaks(
 ) -> FloatArray:
     """Refine the `starts`, which are columns from the middle of each window, or NaN.
 
-    Return five arrays of the shape of `starts`, as `PeakFits` describes them: the POSITION and its
-    VARIANCE, in columns, the STRETCH, the FREE_STRETCH and the SIGNIFICANCE.
+    Return six arrays of the shape of `starts`, as `PeakFits` describes them: the POSITION and its
+    VARIANCE, in columns, the STRETCH, the FREE_STRETCH, the SIGNIFICANCE and the DISTINCTION.
     """
-    fits = np.full((5, len(values), len(spans)), np.nan)
+    fits = np.full((6, len(values), len(spans)), np.nan)
     sums, solution = np.empty((6, 6)), np.empty(5)
     for k in range(len(spans)):
         middle, span, size = (edges[k] + edges[k + 1]) // 2, spans[k], 2 * spans[k] + 1
@@ -97,6 +97,8 @@ def fit_peaks(
                 misfit = max(squares - roughness * (freedom + 2 * np.sqrt(freedom)), 0.0)
                 variance = (noise + _MISFIT_SHARE * misfit) / (height**2 * sums[_MOVE, _MOVE])
                 if significance > _SIGNIFICANT and variance < _COARSEST**2:
+                    parabola = _squares_about_parabola(values, usable, row, first, size, sums)
+                    fits[DISTINCTION, row, k] = np.sqrt(max(parabola - squares, 0.0) / noise)
                     widening = -sums[_WIDEN, _DATA] / sums[_WIDEN, _WIDEN] / height
                     fits[POSITION, row, k], fits[STRETCH, row, k] = position, stretch
                     fits[VARIANCE, row, k] = (variance + _FINEST**2) * width**2
@@ -112,9 +114,7 @@ def _limited(step: float) -> float:
 
 
 @vector_kernel
-def _sample(
-    table: FloatArray, position: float, width: float, terms: FloatArray
-) -> None:
+def _sample(table: FloatArray, position: float, width: float, terms: FloatArray) -> None:
     """Fill `terms` with a template at `position`, and its changes on moving and on widening."""
     step = 1 / width
     for j in range(terms.shape[1]):
@@ -208,13 +208,41 @@ def _roughness(
     solution: FloatArray,
 ) -> float:
     """Return the variance of the noise, from the steps between neighbouring residuals."""
-    tilt, height, move, widen = solution[_TILT], solution[_HEIGHT], solution[_MOVE], solution[_WIDEN]
+    tilt, height, move, widen = (
+        solution[_TILT],
+        solution[_HEIGHT],
+        solution[_MOVE],
+        solution[_WIDEN],
+    )
     squares = count = 0.0
     for j in range(terms.shape[2] - 1):
         at, after = np.uint64(first + j), np.uint64(first + j + 1)
         step = values[row, after] - values[row, at] - tilt
-        step -= height * (terms[slot, 0, j + 1] - terms[slot, 0, j]) + move * (terms[slot, 1, j + 1] - terms[slot, 1, j])
+        step -= height * (terms[slot, 0, j + 1] - terms[slot, 0, j]) + move * (
+            terms[slot, 1, j + 1] - terms[slot, 1, j]
+        )
         step -= widen * (terms[slot, 2, j + 1] - terms[slot, 2, j])
         both = np.float64(usable[row, at] & usable[row, after])
         squares, count = squares + both * step * step, count + both
     return squares / (2 * max(count, 1.0))
+
+
+@inline_kernel
+def _squares_about_parabola(
+    values: FloatArray, usable: BoolArray, row: int, first: int, size: int, sums: FloatArray
+) -> float:
+    """Return the residual sum of squares of the best parabola, given the eliminated `sums`."""
+    q = qu = qq = qy = 0.0
+    for j in range(size):
+        at, u = np.uint64(first + j), np.float64(j - size // 2)
+        bend = usable[row, at] * u * u
+        q, qu, qq, qy = q + bend, qu + bend * u, qq + bend * bend, qy + bend * values[row, at]
+    level = q / sums[_LEVEL, _LEVEL]
+    qu -= level * sums[_LEVEL, _TILT]
+    tilt = qu / sums[_TILT, _TILT]
+    qq -= level * q + tilt * qu
+    qy -= level * sums[_LEVEL, _DATA] + tilt * sums[_TILT, _DATA]
+    about_line = sums[_DATA, _DATA]
+    for term in range(_HEIGHT, _DATA):
+        about_line += sums[term, _DATA] ** 2 / sums[term, term]
+    return about_line - qy**2 / qq

@@ -72,7 +72,9 @@ class Model:
             check_work(method.values_per_row(search), search)
             return cls(search, method, drift)
         model = cls(search, learn_locator(rows, search, method == "template"), drift)
-        return model._calibrated(rows) if len(rows) and len(zeros) and algorithm != "pchip" else model
+        return (
+            model._calibrated(rows) if len(rows) and len(zeros) and algorithm != "pchip" else model
+        )
 
     def to_state(self) -> dict[str, Any]:
         """Return the model as plain values."""
@@ -100,8 +102,11 @@ class Model:
         if drift.algorithm == "pchip":
             shifts, variances = self._locate(block, np.zeros(len(t)))
             return Estimate(shifts, variances, np.isfinite(shifts), [fit_pchips(t, shifts)])
-        expected, cycles = np.zeros(len(t)), []
-        for degree in range(0 if drift.algorithm == "iterativepoly" else drift.order, drift.order + 1):
+        expected: FloatArray = np.zeros(len(t))
+        cycles = []
+        for degree in range(
+            0 if drift.algorithm == "iterativepoly" else drift.order, drift.order + 1
+        ):
             shifts, variances = self._locate(block, expected)
             coefficients, used, _ = self._fit(shifts, variances, degree)
             held = None
@@ -125,7 +130,7 @@ class Model:
         model, weighed = self, None
         for _ in range(_ROUNDS):
             centred = shifts - model.drift.offsets
-            coefficients, used, leverages = model._fit(centred, weighed, self.drift.order)
+            coefficients, _, leverages = model._fit(centred, weighed, self.drift.order)
             residuals = centred - polynomial_values(coefficients, t)
             typical = medians(residuals, 0.0)
             freedom = np.where(leverages < _MOST_LEVERAGE, 1 - leverages, np.nan)

@@ -55,7 +55,9 @@ class Scorer(Record):
             return likeness - _distortion(grid.shift_functions(curves), grid.x, stretches)
 
         size = model.rows_per_block()
-        return np.concatenate(map_rows(score, X, rows_per_block=size, n_jobs=n_jobs, verbose=verbose))
+        return np.concatenate(
+            map_rows(score, X, rows_per_block=size, n_jobs=n_jobs, verbose=verbose)
+        )
 
 
 def _prepare(block: FloatArray, stretches: IntArray) -> tuple[FloatArray, FloatArray]:
@@ -83,7 +85,7 @@ def _likeness(
     for start, stop in stretches:
         edges = np.linspace(start, stop, max((stop - start) // size, 1) + 1).astype(np.int64)
         for columns in map(slice, edges[:-1], edges[1:]):
-            # The raw row chooses the bins, so that all candidates of a search are judged on the same.
+            # The raw row chooses the bins, so that a search judges all candidates on the same.
             signal = _detrended(raw[:, columns])[1] > SIGNAL_IN_NOISE_LEVELS * noise + 1e-12
             products = _detrended(aligned[:, columns])[0] * _detrended(mean[None, columns])[0]
             totals += signal * products.mean(axis=1)
@@ -92,7 +94,7 @@ def _likeness(
 
 
 def _distortion(shifts: FloatArray, x: FloatArray, stretches: IntArray) -> FloatArray:
-    """Return the mean square of each row's stretch, plus that of its shift over the axis' length."""
+    """Return each row's mean squared stretch, plus its mean squared shift in axis lengths."""
     total = ((shifts / (abs(x[-1] - x[0]) or 1.0)) ** 2).sum(axis=1)
     for start, stop in stretches:
         total += ((np.diff(shifts[:, start:stop]) / np.diff(x[start:stop])) ** 2).sum(axis=1)

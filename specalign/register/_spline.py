@@ -59,11 +59,11 @@ def _eliminate(system: FloatArray, diagonal: FloatArray) -> None:
 
 
 @kernel
-def knot_slopes(Y: FloatArray, system: FloatArray) -> FloatArray:
-    """Return the slope at each knot of the spline through each row."""
-    slopes = np.zeros((len(Y) + _LANES, Y.shape[1]))
+def knot_slopes(Y: FloatArray, start: int, system: FloatArray) -> FloatArray:
+    """Return the slope at each knot of the spline through each row of ``Y[:, start:]``."""
+    slopes = np.zeros((len(Y) + _LANES, system.shape[1]))
     for first in range(0, len(Y), _LANES):
-        _solve(Y[first : first + _LANES], np.int64(0), system, slopes[first : first + _LANES])
+        _solve(Y[first : first + _LANES], start, system, slopes[first : first + _LANES])
     return slopes[: len(Y)]
 
 
@@ -81,7 +81,9 @@ def _solve(Y: FloatArray, start: int, system: FloatArray, slopes: FloatArray) ->
             right[i + 1] = first[i + 1] * (middle - y[i]) + second[i + 1] * (y[i + 2] - middle)
         for end, i in ((0, 0), (n - 1, max(n - 3, 0))):
             middle = np.float64(y[i + 1])
-            right[end] = first[end] * (middle - y[i]) + second[end] * (y[min(i + 2, n - 1)] - middle)
+            right[end] = first[end] * (middle - y[i]) + second[end] * (
+                y[min(i + 2, n - 1)] - middle
+            )
     # Every lane takes the same steps, so a row's result does not depend on its place in a batch.
     a = b = c = d = 0.0
     for i in range(n):

@@ -9,7 +9,14 @@ from specalign._base.arrays import FloatArray, IntArray, frozen
 from specalign._base.kernel import kernel
 from specalign.register._coarse import choose_matches, match_heights
 from specalign.register._grid import half_span
-from specalign.register._least_squares import NODES, POSITION, STRETCH, VARIANCE, fit_peaks, tabulate
+from specalign.register._least_squares import (
+    NODES,
+    POSITION,
+    STRETCH,
+    VARIANCE,
+    fit_peaks,
+    tabulate,
+)
 from specalign.register._record import Record
 from specalign.register._search import Search
 from specalign.register._windows import cut_windows
@@ -17,6 +24,8 @@ from specalign.register._windows import cut_windows
 GAUSSIAN = np.exp2(-4 * NODES**2)
 # In line widths either way. Less loses precision, and more takes in the neighbours.
 SPAN = 1.75
+# Distinctions of a peak.
+_FAINT, _CLEAR = 2.0, 4.0
 _LEAST_SPAN = 4
 _LAGS_PER_WIDTH = 3
 # The share of a line's unexplained widening by which its centre may be off.
@@ -37,6 +46,8 @@ class PeakFits(NamedTuple):
     free_stretches: FloatArray
     # The height, in standard errors.
     significances: FloatArray
+    # How much better the template fits than a parabola, likewise.
+    distinctions: FloatArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +81,11 @@ class TemplateLocator(Record):
     ) -> tuple[FloatArray, FloatArray]:
         """Return each peak's displacement, or NaN, and its variance. See `measure`."""
         fits = self.measure(block, search, expected)
+        # Noise, or the bend of a background, now and then passes for a faint peak. So that a blank
+        # row stays put, a row needs one clear peak or a majority of faint ones.
+        clear = (fits.distinctions > _CLEAR).any(axis=1)
+        company = (fits.distinctions > _FAINT).sum(axis=1) > max(len(search.peaks) / 2, 1)
+        fits.shifts[~(clear | company)] = np.nan
         return fits.shifts, fits.variances
 
     def measure(self, block: FloatArray, search: Search, expected: FloatArray) -> PeakFits:

@@ -32,7 +32,8 @@ def cut_windows(
     firsts = frozen(np.broadcast_to(centres - halves, (len(block), len(halves))), np.int64)
     values = np.empty((len(block), edges[-1]))
     usable = np.ones(values.shape, dtype=np.bool_)
-    _cut(block, search.falling, firsts, search.bounds, edges, values, usable)
+    rounding = float(np.finfo(block.dtype).eps)
+    _cut(block, rounding, search.falling, firsts, search.bounds, edges, values, usable)
     despike(values, usable, edges, frozen(spike_allowances(widths)))
     return Windows(values, usable, edges)
 
@@ -45,6 +46,7 @@ def spike_allowances(widths: FloatArray) -> FloatArray:
 @vector_kernel
 def _cut(
     block: FloatArray,
+    rounding: float,
     falling: bool,
     firsts: IntArray,
     bounds: IntArray,
@@ -65,13 +67,20 @@ def _cut(
                 values[row, np.uint64(start + j)] = block[row, column]
             # A steep background would hide spikes. Medians keep a spike from tilting the line.
             near, last = min(count - 1, 2), start + count - 1
-            left = _median3(values[row, start], values[row, start + near // 2], values[row, start + near])
-            right = _median3(values[row, last], values[row, last - near // 2], values[row, last - near])
-            slope = (right - left) / max(count - 3, 1)
+            left = _median3(
+                values[row, start], values[row, start + near // 2], values[row, start + near]
+            )
+            right = _median3(
+                values[row, last], values[row, last - near // 2], values[row, last - near]
+            )
+            slope, total = (right - left) / max(count - 3, 1), 0.0
             for j in range(count):
                 at = np.uint64(start + j)
                 values[row, at] -= left + slope * (j - 1)
-                size += abs(values[row, at])
+                total += abs(values[row, at])
+            size += total
+            if total <= 2 * count * rounding * max(abs(left), abs(right)):
+                last = start - 1  # a straight line: all that is left is rounding, so blank it
             for j in range(edges[k], start):
                 values[row, j], usable[row, j] = 0.0, False
             for j in range(last + 1, edges[k + 1]):
