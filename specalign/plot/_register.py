@@ -11,7 +11,7 @@ from specalign._base.extras import import_extra
 from specalign._base.naming import public
 from specalign.plot import _canvas
 
-_MOST_LABELS = 25
+_MOST_LABELS = 60
 _CURVE_POINTS = 400
 
 
@@ -35,7 +35,7 @@ class ReferencePeakDisplay:
     lines_ : matplotlib LineCollection
         The spectrum.
     markers_ : matplotlib Line2D
-        A mark on each peak. Up to 25 peaks are also labelled with their positions.
+        A mark on each peak. Where there is room, its position is written above it.
     ax_ : matplotlib Axes
         The axes drawn on.
     figure_ : matplotlib Figure
@@ -112,12 +112,14 @@ class ReferencePeakDisplay:
         rising = np.argsort(self.x_axis)
         heights = np.interp(self.peaks, self.x_axis[rising], self.spectrum[rising])
         (self.markers_,) = ax.plot(self.peaks, heights, "o", color=_canvas.VERMILION, markersize=4)
-        if len(self.peaks) <= _MOST_LABELS:
-            style = {"textcoords": "offset points", "rotation": 90, "ha": "center", "fontsize": 8}
-            for point in zip(self.peaks, heights, strict=True):
-                ax.annotate(f"{point[0]:.5g}", point, (0, 6), **style)
-            low, high = ax.get_ylim()
-            ax.set_ylim(low, high + 0.2 * (high - low))
+        style = {"textcoords": "offset points", "rotation": 90, "ha": "center", "fontsize": 8}
+        room, labelled = np.ptp(self.x_axis) / _MOST_LABELS, np.empty(0)
+        for k in np.argsort(-heights):
+            if (np.abs(labelled - self.peaks[k]) > room).all():
+                ax.annotate(f"{self.peaks[k]:.5g}", (self.peaks[k], heights[k]), (0, 6), **style)
+                labelled = np.append(labelled, self.peaks[k])
+        low, high = ax.get_ylim()
+        ax.set_ylim(low, high + 0.2 * (high - low))
         ax.set_ylabel("Mean intensity")
         _canvas.follow_axis(ax, self.x_axis, self.xlabel)
         self.ax_, self.figure_ = ax, ax.figure
@@ -260,7 +262,9 @@ class PeakShiftDisplay:
             points = self.peaks[peaks], heights[chosen]
             return ax.scatter(*points, size, marker=marker, zorder=3, **paint)
 
-        self.used_ = mark(self.peaks_used, "used", ".", 50, hollow=False)
+        self.used_ = mark(
+            self.peaks_used, "used", ".", 50 if found.size < 500 else 10, hollow=False
+        )
         self.rejected_ = mark(found & ~self.peaks_used, "outlier", "x", 45, hollow=False)
         self.missing_ = mark(~found, "not found", "o", 45, hollow=True)
         if keys:
