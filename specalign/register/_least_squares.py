@@ -18,6 +18,7 @@ POSITION, VARIANCE, STRETCH, FREE_STRETCH, SIGNIFICANCE, DISTINCTION = range(6)
 # Unknowns, in the order of elimination: the last can be dropped without solving again.
 _LEVEL, _TILT, _HEIGHT, _MOVE, _WIDEN, _DATA = range(6)
 
+# Positions within a column from which a fit can start.
 _PHASES = 4
 _MOST_STEPS = 10
 _MOST_STRETCH = 2.5

@@ -13,6 +13,7 @@ FILLS = {"edge": EDGE, "nan": NAN, "extrapolate": EXTRAPOLATE}
 
 # Rows solved together: each step of a sweep waits for the last, so one row leaves the core idle.
 _LANES = 4
+# Points interpolated at a time.
 _RUN, _SHORT_RUN = 128, 4
 # Keeps the lanes from sharing cache sets when the width is a power of two.
 _PADDING = 24
