@@ -2,6 +2,7 @@
 
 from specalign.icoshift import MisaIcoshift
 from specalign.normalize import HistogramMatchNormalizer, ProbabilisticQuotientNormalizer
+from specalign.register import RegisterSpec
 
 __version__ = "0.1.0"
 
@@ -9,5 +10,6 @@ __all__ = [
     "HistogramMatchNormalizer",
     "MisaIcoshift",
     "ProbabilisticQuotientNormalizer",
+    "RegisterSpec",
     "__version__",
 ]

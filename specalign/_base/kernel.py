@@ -25,6 +25,11 @@ def vector_kernel(function: Function) -> Function:
     return _compile(function, fastmath={"reassoc", "contract"})
 
 
+def inline_kernel(function: Function) -> Function:
+    """Compile like `vector_kernel`, into the body of each caller: for short work in a hot loop."""
+    return _compile(function, fastmath={"reassoc", "contract"}, forceinline=True)
+
+
 def _compile(function: Function, **options: Any) -> Function:
     options |= {"nogil": True, "error_model": "numpy"}
     try:

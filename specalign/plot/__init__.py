@@ -3,11 +3,14 @@
 from specalign.plot._alignment import AlignmentDisplay
 from specalign.plot._icoshift import SegmentEdgeDisplay, SegmentShiftDisplay
 from specalign.plot._normalize import DilutionFactorDisplay, IntensityHistogramDisplay
+from specalign.plot._register import PeakShiftDisplay, ReferencePeakDisplay
 
 __all__ = [
     "AlignmentDisplay",
     "DilutionFactorDisplay",
     "IntensityHistogramDisplay",
+    "PeakShiftDisplay",
+    "ReferencePeakDisplay",
     "SegmentEdgeDisplay",
     "SegmentShiftDisplay",
 ]
