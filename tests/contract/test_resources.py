@@ -47,5 +47,6 @@ def test_a_memory_map_is_never_loaded_whole(case, tmp_path, monkeypatch):
     outcome(case.new(), X)
     np.save(tmp_path / "X.npy", np.tile(X, (2**23 // X.size, 1)))
     mapped, estimator = np.load(tmp_path / "X.npy", mmap_mode="r"), case.new()
-    assert peak_allocation(lambda: estimator.fit(mapped)) < 0.6 * mapped.nbytes
+    few = peak_allocation(lambda: estimator.fit(mapped[:300]))
+    assert peak_allocation(lambda: estimator.fit(mapped)) - few < 0.25 * mapped.nbytes
     assert peak_allocation(lambda: estimator.transform(mapped)) < 1.25 * mapped.nbytes
