@@ -1,0 +1,297 @@
+"""Tables whose axis runs down a column: one spectrum, many side by side, or a long form."""
+
+import re
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any, NoReturn
+
+import numpy as np
+
+from specalign._base.arrays import FloatArray, IntArray
+from specalign._base.messages import warn
+from specalign.io._block import Block
+from specalign.io._files import fail
+from specalign.io._names import (
+    axis_rank,
+    channel,
+    distinct,
+    is_counting,
+    is_label_name,
+    is_monotonic,
+    is_regular,
+    words,
+)
+from specalign.io._table import Table
+
+_STAGE = ("x", "y", "z")
+# Fewer values than this may lie in even steps by chance.
+_CONVINCING = 8
+
+
+def label_values(table: Table, column: int, rows: IntArray) -> list[Any]:
+    """Return some cells of a label column: as numbers if all of them are, and else as text."""
+    if column not in table.texts:
+        return table.values[rows, column].tolist()
+    cells = [table.texts[column][row] for row in rows]
+    if all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", cell) for cell in cells):
+        return list(map(int, cells))
+    values = list(map(table.dialect.number, cells))
+    coded = any(re.fullmatch(r"0\d+|\d{16,}", cell) for cell in cells)
+    if None in values or coded or not any(map(table.dialect.is_number, cells)):
+        return table.decoded(cells)
+    return values
+
+
+def spectra_in_columns(
+    table: Table, x_column: Any, y_columns: Sequence[Any], labels: set[int], every_column: bool
+) -> list[Block]:
+    """Return the spectra. With `every_column`, names cast no doubt on what is a spectrum."""
+    header = table.header
+    ys = [table.column("y_column", key) for key in y_columns]
+    labels = labels | {column for column in table.texts if not table.is_numeric(column)}
+    numeric = [
+        column
+        for column in range(len(header))
+        if column not in labels and (header[column] or not np.isnan(table.numbers(column)).all())
+    ]
+    if x_column is False:
+        ys = ys or [column for column in numeric if not is_label_name(header[column])]
+        return [_side_by_side(table, np.arange(len(table.values), dtype=np.float64), ys)]
+    if x_column is None and not ys and (pairs := _column_pairs(table, numeric)):
+        return pairs
+    if x_column is None:
+        candidates = [column for column in numeric if column not in ys]
+        if (x := _named_axis(table, candidates)) is None:
+            x = _unnamed_axis(table, candidates, bool(labels), every_column)
+    else:
+        x = table.column("x_column", x_column)
+
+    positions = table.numbers(x)
+    if np.isinf(positions).any():
+        fail(table.path, "the axis holds infinity", table.lines[np.isinf(positions).argmax()])
+    others = [column for column in numeric if column != x]
+    sweeps = _sweeps(positions)
+    if len(sweeps) > 1 and (blocks := _long_form(table, x, sweeps, others, ys, labels)):
+        return blocks
+    if len(sweeps) != 1:
+        _doubt_axis(table, x, sweeps, chosen=x_column is not None)
+    if not ys:
+        ys = [column for column in others if not _is_bookkeeping(table, column, x)]
+        ys = _check_signals(table, ys or others[-1:], every_column)
+    _check_no_text_among(table, labels, x, ys, chosen=bool(y_columns))
+    return [_side_by_side(table, positions, ys)]
+
+
+def _present(values: FloatArray) -> FloatArray:
+    return values[~np.isnan(values)]
+
+
+def _side_by_side(table: Table, positions: FloatArray, ys: list[int]) -> Block:
+    """Return one spectrum for each of `ys`, without the rows that have no position."""
+    if not ys:
+        fail(table.path, "it has no column of intensities")
+    rows = ~np.isnan(positions)
+    X = np.empty((len(ys), rows.sum()))
+    for spectrum, column in zip(X, ys, strict=True):
+        spectrum[:] = table.numbers(column)[rows]
+    names = _spectrum_names(table, ys) if len(ys) > 1 else [""]
+    return Block(positions[rows], X, names)
+
+
+def _spectrum_names(table: Table, ys: Sequence[int], left: int = 0) -> list[str]:
+    """Return the first header row that tells the columns apart. The other may hold units."""
+    for header in table.headers:
+        for names in ([header[c] for c in ys], [header[c - left] for c in ys]):
+            if len(set(names)) > 1:
+                return table.decoded(names)
+    return [""] * len(ys)
+
+
+def _column_pairs(table: Table, numeric: list[int]) -> list[Block]:
+    """Return the spectra of a table that runs x, y, x, y, ..., if it does."""
+    xs, ys = numeric[::2], numeric[1::2]
+    if len(xs) != len(ys) or len(xs) < 2:
+        return []
+    first = table.numbers(xs[0])
+    for column in xs:
+        values = table.numbers(column)
+        named = axis_rank(table.header[column]) or re.fullmatch(r"(?i)x\d+", table.header[column])
+        stems = {re.sub(r"[\W\d_]", "", table.header[c]).lower() for c in (xs[0], column)}
+        unnamed = not table.headers and len(values) >= _CONVINCING and is_regular(_present(values))
+        alike = (named and len(stems) == 1) or unnamed or np.array_equal(values, first, True)
+        if not (alike and is_monotonic(_present(values))):
+            return []
+    if any(len(c := _present(table.numbers(y))) >= _CONVINCING and is_regular(c) for y in ys[:1]):
+        return []  # pixel, wavelength, wavenumber, intensity
+    blocks = [_side_by_side(table, table.numbers(x), [y]) for x, y in zip(xs, ys, strict=True)]
+    names = _spectrum_names(table, ys, left=1)
+    return [Block(b.x_axis, b.X, [name]) for b, name in zip(blocks, names, strict=True)]
+
+
+def _sweeps(positions: FloatArray) -> list[IntArray]:
+    """Return the rows of each pass along the axis; none if the column is nothing like an axis."""
+    rows = np.flatnonzero(~np.isnan(positions))
+    values = positions[rows]
+    if len(values) < 2:
+        return []
+    # Sorted by position, as by pandas.melt: each value stands once for every spectrum.
+    repeats = int((values != values[0]).argmax())
+    if repeats > 1 and len(values) % repeats == 0:
+        grid = values.reshape(-1, repeats)
+        if (grid == grid[:, :1]).all() and is_monotonic(grid[:, 0]):
+            return list(rows.reshape(-1, repeats).T)
+    rising, falling = values[1:] > values[:-1], values[1:] < values[:-1]
+    turns = np.flatnonzero(falling if rising.sum() >= falling.sum() else rising) + 1
+    edges = [0, *turns.tolist(), len(values)]
+    if 3 * len(turns) >= len(values) or 2 * (rising | falling).sum() < len(values):
+        return []
+    return [rows[start:stop] for start, stop in pairwise(edges)]
+
+
+def _named_axis(table: Table, numeric: list[int]) -> int | None:
+    """Return the column that both its name and its values mark as the axis."""
+    for rank in (2, 1):
+        named = [column for column in numeric if axis_rank(table.header[column]) == rank]
+        # A name alone is not enough: "Sample A 532 nm" has one, and so has a map's "X".
+        found = [c for c in named if _runs_along_axis(table.numbers(c))]
+        found = found or [c for c in named if _sweeps(table.numbers(c)) and c == numeric[0]]
+        found = found or [c for c in named if rank == 2 and len(_sweeps(table.numbers(c))) > 1]
+        if len(found) > 1:
+            _fail_to_choose(table, "x_column", "the axis", found)
+        if found or (named and named[0] == numeric[0] and words(table.header[named[0]]) != "x"):
+            return (found or named)[0]
+    return None
+
+
+def _unnamed_axis(table: Table, numeric: list[int], has_labels: bool, every_column: bool) -> int:
+    """Return the column that repeats an axis, as in a map, or else the first."""
+    for column in reversed(numeric[:-1]):
+        if _runs_along_axis(values := table.numbers(column)) and len(_sweeps(values)) > 1:
+            return column
+    leading = [_present(table.numbers(column)) for column in numeric[:2]]
+    if len(numeric) > 2 and len(leading[0]) and is_regular(leading[1]) and not every_column:
+        if table.headers and not table.header[numeric[0]] and is_counting(leading[0]):
+            return numeric[1]  # behind the row numbers that pandas and R write
+        if len(leading[1]) >= _CONVINCING and is_monotonic(leading[0]):
+            _fail_to_choose(table, "x_column", "the axis", numeric[:2])
+    if numeric and not is_label_name(table.header[numeric[0]]):
+        plausible = _sweeps(leading[0]) and (every_column or not has_labels)
+        if plausible or len(numeric) <= 2:
+            return numeric[0]
+    fail(
+        table.path,
+        "neither its top row nor its first column is an axis that rises or falls steadily; pass "
+        f"x_column (it has {table.describe(range(len(table.header)))}), or, if it has no axis, "
+        "x_column=False with layout='rows' or layout='columns'",
+    )
+
+
+def _runs_along_axis(positions: FloatArray) -> bool:
+    """Return whether a column passes along an axis once, or along much the same one again."""
+    sweeps = _sweeps(positions)
+    if len(sweeps) < 2:
+        return bool(sweeps)
+    if _is_interleaved(sweeps) or not all(is_monotonic(positions[rows]) for rows in sweeps):
+        return False
+    long = min(map(len, sweeps)) >= _CONVINCING and is_regular(positions[sweeps[0]])
+    return long or all(np.array_equal(positions[rows], positions[sweeps[0]]) for rows in sweeps)
+
+
+def _is_interleaved(sweeps: list[IntArray]) -> bool:
+    return bool(sweeps[1][0] < sweeps[0][-1])
+
+
+def _fail_to_choose(table: Table, parameter: str, role: str, columns: list[int]) -> NoReturn:
+    also = ", or layout='columns' to read each as a spectrum" * (parameter == "y_column")
+    fail(
+        table.path,
+        f"any of the columns {table.describe(columns)} could be {role}; pass {parameter} to "
+        f"choose{also}",
+    )
+
+
+def _doubt_axis(table: Table, x: int, sweeps: list[IntArray], chosen: bool) -> None:
+    """Refuse an axis that turns back, or only warn if the user chose it."""
+    rows = np.flatnonzero(~np.isnan(table.numbers(x)))
+    if len(rows) < 2:
+        fail(table.path, f"the axis in column {table.describe([x])} has fewer than two values")
+    directions = np.sign(np.diff(table.numbers(x)[rows] / 2))
+    line = table.lines[rows[1 + (directions != directions[0]).argmax()]]
+    fault = f"the axis in column {table.describe([x])} turns back or stands still"
+    if not chosen:
+        fail(table.path, f"{fault}; if it is the axis all the same, pass x_column={x}", line)
+    warn(f"{table.path}, line {line}: {fault}; sort the points before you use an estimator.")
+
+
+def _is_bookkeeping(table: Table, column: int, x: int) -> bool:
+    """Return whether a column is another axis, row numbers or a stage position."""
+    name, values = table.header[column], _present(table.numbers(column))
+    if len(values) and values.min() == values.max():
+        return words(name) in _STAGE or is_label_name(name) or axis_rank(name) == 1
+    counts = column < x and len(values) > 0 and is_counting(values)
+    return counts or (axis_rank(name) > 0 and is_regular(values))
+
+
+def _check_signals(table: Table, ys: list[int], every_column: bool) -> list[int]:
+    """Refuse columns that are named as the channels of one measurement, and not as samples."""
+    kinds = [kind for column in ys if (kind := channel(table.header[column]))]
+    if not every_column and len(set(kinds)) > 1 and 2 * len(kinds) >= len(ys):
+        _fail_to_choose(table, "y_column", "the intensities", ys)
+    return ys
+
+
+def _check_no_text_among(
+    table: Table, labels: set[int], x: int, ys: list[int], chosen: bool
+) -> None:
+    """Refuse to pass over a column that is mostly numbers because of some text in it."""
+    for column in labels.intersection(table.texts):
+        cells = table.texts[column]
+        spoilt = column > x and 2 * sum(map(table.dialect.is_number, cells)) >= len(cells)
+        if spoilt and not chosen and not is_label_name(table.header[column]):
+            table.numbers(column)
+
+
+def _long_form(
+    table: Table, x: int, sweeps: list[IntArray], others: list[int], ys: list[int], labels: set[int]
+) -> list[Block]:
+    """Return a spectrum for each sweep, if labels or a repeated axis show that each is one."""
+    positions = table.numbers(x)
+    starts = np.array([rows[0] for rows in sweeps])
+    order, lengths = np.concatenate(sweeps), [len(rows) for rows in sweeps]
+
+    def is_key(column: int) -> bool:
+        cells = np.array(table.texts[column]) if column in table.texts else table.values[:, column]
+        return np.array_equal(
+            cells[order], np.repeat(cells[starts], lengths), cells.dtype.kind == "f"
+        )
+
+    keys = [column for column in sorted({*others, *labels}) if column not in ys and is_key(column)]
+    signals = ys or [c for c in others if c not in keys and not axis_rank(table.header[c])]
+    signals = [c for c in signals if ys or c > x or not is_counting(table.numbers(c))] or others[
+        -1:
+    ]
+    keys = [column for column in keys if column not in signals]
+    identities = list(zip(*(label_values(table, column, starts) for column in keys), strict=True))
+    told_apart = bool(keys) and all(one != other for one, other in pairwise(identities))
+    one_axis = all(np.array_equal(positions[rows], positions[sweeps[0]]) for rows in sweeps)
+    if (
+        not (told_apart or (one_axis and not _is_interleaved(sweeps)))
+        or min(lengths) < 2
+        or not signals
+    ):
+        return []
+    if len(signals) > 1:
+        fail(
+            table.path,
+            f"it is in long form, and any of the columns {table.describe(signals)} could be the "
+            "intensities; pass one of them as y_column",
+        )
+
+    titles = distinct(table.decoded([table.header[c].lstrip("#") or f"column {c}" for c in keys]))
+    named = next((index for index, column in enumerate(keys) if column in table.texts), None)
+    intensities, blocks = table.numbers(signals[0]), []
+    for rows, identity in zip(sweeps, identities or [()] * len(sweeps), strict=True):
+        name = "" if named is None else table.decoded([table.texts[keys[named]][rows[0]]])[0]
+        metadata = {title: [value] for title, value in zip(titles, identity, strict=True)}
+        blocks.append(Block(positions[rows], intensities[rows][None], [name], metadata))
+    return blocks

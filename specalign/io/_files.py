@@ -1,0 +1,182 @@
+"""Opening, limiting and replacing files, and the errors that name them."""
+
+import gzip
+import io
+import os
+import re
+import reprlib
+import secrets
+import shutil
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import IO, Any, NoReturn, TypeAlias
+
+from specalign._base.parameters import refuse
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+MOST_POINTS = 2**25
+LONGEST_LINE = 2**26
+# Real data shrinks by a factor of 2 to 20. Small files may do better without doing harm.
+MOST_EXPANSION = 250
+ALWAYS_EXPANDED = 2**27
+
+_NAMES_LISTED = 12
+_FOREIGN = {
+    b"BZh9": "it is compressed with bzip2; unpack it, or use gzip",
+    b"\xfd7zXZ": "it is compressed with xz; unpack it, or use gzip",
+    b"\x28\xb5\x2f\xfd": "it is compressed with zstd; unpack it, or use gzip",
+    b"7z\xbc\xaf": "it is a 7-Zip archive; unpack it first",
+    b"Rar!": "it is a RAR archive; unpack it first",
+    b"\xd0\xcf\x11\xe0": "it is an old Excel (.xls) or encrypted Office file; save it as xlsx",
+    b"\x01\xa1F\x00": "it is a Thermo raw file; convert it to mzML, for example with msconvert",
+    b"\x89HDF": "it is an HDF5 file; export it as text or mzML",
+    b"%PDF": "it is a PDF document; pass the data that the instrument exported",
+}
+
+
+def fail(path: Path, cause: str, line: int | None = None) -> NoReturn:
+    """Raise the ValueError for a file that cannot be read."""
+    where = f"{path}" if line is None else f"{path}, line {line}"
+    raise ValueError(f"{where}: {cause}.") from None
+
+
+def listed(names: Iterable[object]) -> str:
+    """Quote the first few of `names`, for a message."""
+    quoted = [repr(name if not isinstance(name, str) else name[-80:]) for name in names]
+    more = f" and {len(quoted) - _NAMES_LISTED} more" if len(quoted) > _NAMES_LISTED else ""
+    return ", ".join(quoted[:_NAMES_LISTED]) + more
+
+
+def shown(cell: str) -> str:
+    """Quote a piece of a file, shortened if it is long."""
+    return reprlib.repr(cell)
+
+
+def check_path(name: str, value: Any) -> Path:
+    """Return `value` as a path."""
+    if not isinstance(value, str | os.PathLike) or value == "":
+        refuse(name, value, "the path of a file")
+    return Path(os.path.expanduser(os.fsdecode(value)))  # noqa: PTH111 (never raises)
+
+
+def check_point_count(path: Path, count: float, line: int | None = None) -> int:
+    """Return a number of points that a file declares, if a real file could hold it."""
+    if not 0 <= count <= MOST_POINTS:
+        fail(path, f"it declares {count:,.0f} points, and the limit is {MOST_POINTS:,}", line)
+    return int(count)
+
+
+def check_expansion(path: Path, packed: int, unpacked: int) -> None:
+    """Refuse a file that unpacks to far more than real data does."""
+    if unpacked > max(MOST_EXPANSION * packed, ALWAYS_EXPANDED):
+        fail(
+            path,
+            f"it unpacks to more than {MOST_EXPANSION} times its size, which is the limit; if it "
+            "is real data, unpack it first",
+        )
+
+
+def bare_name(path: PathLike) -> str:
+    """Return the name of a file without folders, its extension and any ".gz" or ".chrom"."""
+    name = re.split(r"[\\/]", os.fspath(path))[-1]
+    pattern = r"(?i)(?<=.)(\.chrom)?(\.[a-z][a-z0-9]{0,6})?(\.gz)?$"
+    return re.sub(pattern, "", name, count=1)
+
+
+def natural_order(name: object) -> list[tuple[int, str]]:
+    """Return a key that sorts "run2" before "run10"."""
+    parts = re.split(r"0*([0-9]+)", str(name).casefold())
+    return [(len(part) * (index % 2), part) for index, part in enumerate(parts)]
+
+
+class _Checked(io.RawIOBase):
+    """The bytes of a file, unpacked within the limit, with their progress reported."""
+
+    def __init__(self, path: Path, file: IO[bytes], packed: bool, bar: Any) -> None:
+        self._path, self._file, self._bar, self._unpacked = path, file, bar, 0
+        self._stream = gzip.GzipFile(fileobj=file) if packed else file
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        try:
+            piece = self._stream.read(len(buffer))
+        except (EOFError, gzip.BadGzipFile, zlib.error) as error:
+            fail(self._path, f"the gzip data is truncated or damaged ({error})")
+        buffer[: len(piece)] = piece
+        self._unpacked += len(piece)
+        check_expansion(self._path, self._file.tell(), self._unpacked)
+        if self._bar is not None:
+            self._bar.update(self._file.tell() - self._bar.n)
+        return len(piece)
+
+
+@contextmanager
+def open_bytes(path: Path, progress: bool = False) -> Iterator["io.BufferedReader[Any]"]:
+    """Open a file that is not empty for reading, through gzip if it is packed."""
+    if path.is_dir():
+        fail(path, "it is a folder, but a file is needed here")
+    with ExitStack() as stack:
+        file, bar = stack.enter_context(path.open("rb")), None
+        if progress:
+            from tqdm.auto import tqdm
+
+            size = path.stat().st_size
+            bar = tqdm(desc=path.name, total=size, unit="B", unit_scale=True, delay=0.5)
+            stack.enter_context(bar)
+        stream = io.BufferedReader(_Checked(path, file, file.peek(2)[:2] == b"\x1f\x8b", bar))
+        head = stream.peek()
+        if not head:
+            fail(path, "the file is empty")
+        for magic, cause in _FOREIGN.items():
+            if head.startswith(magic):
+                fail(path, cause)
+        yield stream
+
+
+def file_kind(path: Path) -> str:
+    """Tell from its first bytes whether a file is xlsx, sqlite, spc, xml, jcamp or text."""
+    with open_bytes(path) as stream:
+        head = stream.peek()
+    if head.startswith(b"PK\x03\x04"):
+        return "xlsx"
+    if head.startswith(b"SQLite format 3\0"):
+        return "sqlite"
+    if head[1:2] in (b"K", b"L", b"M") and (b"\0\0" in head[:64] or path.suffix.lower() == ".spc"):
+        return "spc"
+    text = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    if re.match(rb"<(\?xml|!--|!DOCTYPE|html|(indexed)?mzML|mzXML)", text, re.IGNORECASE):
+        return "xml"
+    table = rb"(?im)(^|\r)\s*##\s*(JCAMP-?DX|XYDATA|XYPOINTS|NTUPLES)\s*="
+    return "jcamp" if re.search(table, text) else "text"
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[IO[str]]:
+    """Write UTF-8 text that takes the place of `path` only once all of it is on disk."""
+    target = path.resolve()
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"{path} cannot be written: its folder does not exist.")
+    if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
+        raise PermissionError(f"{path} cannot be written: it is read-only or not a file.")
+    draft = target.with_name(f".{secrets.token_hex(8)}.tmp")
+    try:
+        with draft.open("xb") as file:
+            packed = path.suffix.lower() == ".gz"
+            stream = gzip.GzipFile("", "wb", 6, file) if packed else file
+            text = io.TextIOWrapper(stream, "utf-8", newline="")
+            yield text
+            text.detach()
+            if packed:
+                stream.close()
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)

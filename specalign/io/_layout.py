@@ -1,0 +1,183 @@
+"""Which way the spectra run in a table, and the tables that hold one in each row."""
+
+import re
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+import numpy as np
+
+from specalign._base.arrays import FloatArray
+from specalign._base.messages import warn
+from specalign.io._block import Block
+from specalign.io._columns import label_values, spectra_in_columns
+from specalign.io._files import fail
+from specalign.io._names import (
+    axis_positions,
+    axis_rank,
+    distinct,
+    is_counting,
+    is_label_name,
+    is_monotonic,
+    is_regular,
+    words,
+)
+from specalign.io._table import Table
+
+# This many values run one way by chance in one case out of twelve, or more often.
+_FEW = 4
+_NAME = re.compile(r"(sample|spectrum|file)? ?(name|id)|sample|spectrum|file")
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user said about the arrangement of a table."""
+
+    layout: str = "auto"
+    x_column: Any = None
+    y_columns: tuple[Any, ...] = ()
+    label_columns: tuple[Any, ...] = ()
+
+
+def spectra_in_table(table: Table, request: Request) -> list[Block]:
+    """Return the spectra of a table, in the order of the file."""
+    labels = {table.column("label_columns", key) for key in request.label_columns}
+    layout = request.layout
+    if layout == "auto" and request.x_column is False:
+        fail(table.path, "with x_column=False, pass layout='rows' or layout='columns' too")
+    if layout == "auto" and request.x_column is None and not request.y_columns:
+        layout = _find_layout(table, labels)
+    if layout == "rows":
+        return [_spectra_in_rows(table, labels, has_axis=request.x_column is not False)]
+    return spectra_in_columns(
+        table, request.x_column, request.y_columns, labels, every_column=request.layout == "columns"
+    )
+
+
+def _top_row(table: Table, labels: set[int]) -> tuple[FloatArray, int]:
+    """Return the positions across the top, NaN over labels, and the first row below them."""
+    positions, first_row = axis_positions(table.header, table.dialect), 0
+    if np.isfinite(positions).sum() < 2:
+        positions, first_row = table.values[0].copy(), 1
+    positions[sorted(labels)] = np.nan
+    return positions, first_row
+
+
+def _find_layout(table: Table, labels: set[int]) -> str:
+    """Return "rows" if the axis runs across the top, and "columns" if it may run down."""
+    positions, first_row = _top_row(table, labels)
+    across, corner = positions[~np.isnan(positions)], table.header[0]
+    if first_row and (table.headers or len(across) <= 2):
+        return "columns"
+    down = table.numbers(0) if table.is_numeric(0) and 0 not in labels else np.empty(0)
+    down = down[~np.isnan(down)]
+    framed = first_row and min(len(across), len(down)) > _FEW + 1
+    if framed and is_regular(across[1:]) and is_regular(down[1:]):
+        _fail_as_ambiguous(table)
+    if not is_monotonic(across):
+        return "columns"
+    if not is_monotonic(down) or is_label_name(corner):
+        return "rows"
+
+    signs: dict[str, list[Any]] = {
+        "rows": [is_counting(down), first_row and np.isnan(positions[:2]).all()],
+        "columns": [is_counting(across), axis_rank(corner) > 0],
+    }
+    if not np.isnan(positions[0]):  # the corner belongs to the axis, so it should fit there
+        signs = {"rows": [is_regular(across)], "columns": [is_regular(down)]}
+    found = [layout for layout, seen in signs.items() if any(seen)]
+    if len(found) == 1:
+        return found[0]
+    if len(across) <= _FEW < len(down) / 2:
+        return "columns"
+    if len(down) <= _FEW < len(across) / 2 or (corner and not found and len(across) > len(down)):
+        return "rows"
+    _fail_as_ambiguous(table)
+
+
+def _fail_as_ambiguous(table: Table) -> NoReturn:
+    fail(
+        table.path,
+        "both its first row and its first column could be the axis; pass layout='rows' if each "
+        "row is a spectrum, or layout='columns' if each column is",
+    )
+
+
+def _spectra_in_rows(table: Table, labels: set[int], has_axis: bool) -> Block:
+    positions, first_row = _top_row(table, labels)
+    if not has_axis:
+        labels = labels | {column for column in table.texts if not table.is_numeric(column)}
+        labels |= {i for i, name in enumerate(table.header) if is_label_name(name)}
+        labels |= {0} if table.headers and not table.header[0] else set()
+        points = np.array([column not in labels for column in range(len(positions))])
+        positions, first_row = np.where(points, np.cumsum(points) - 1.0, np.nan), 0
+    columns = np.flatnonzero(~np.isnan(positions))
+    x_axis = positions[columns]
+    if len(table.values) == first_row:
+        fail(table.path, "it holds one row of numbers, which would be the axis, and no spectra")
+    if has_axis:
+        _check_top_row(table, positions, corner_is_doubtful=bool(first_row) and not labels)
+
+    X = np.take(table.values[first_row:], columns, axis=1)
+    for column in set(table.texts).intersection(columns.tolist()):
+        X[:, np.searchsorted(columns, column)] = table.numbers(column)[first_row:]
+    others = [c for c in np.flatnonzero(np.isnan(positions)).tolist() if _is_filled(table, c)]
+    titles = [table.header[column] or f"column {column}" for column in others]
+    titles = distinct(table.decoded(titles))
+    rows = np.arange(first_row, len(table.values))
+    metadata = {t: label_values(table, c, rows) for t, c in zip(titles, others, strict=True)}
+
+    names = [""] * len(X)
+    if (naming := _name_column(table, others, first_row)) is not None:
+        names = table.decoded(table.texts[naming][first_row:])
+        if table.header[naming] in ("", "name"):
+            del metadata[titles[others.index(naming)]]
+    if len(names) > 2 and words(names[-1]) in ("total", "totals", "sum", "mean", "average"):
+        warn(
+            f"The last row of {table.path} is called {names[-1]!r}. It was read as a spectrum; "
+            "if it is a summary of the others, leave it out."
+        )
+    return Block(x_axis, X, names, metadata)
+
+
+def _is_filled(table: Table, column: int) -> bool:
+    cells = table.texts.get(column, ())
+    return bool(table.header[column] or any(cells) or not np.isnan(table.values[:, column]).all())
+
+
+def _check_top_row(table: Table, positions: FloatArray, corner_is_doubtful: bool) -> None:
+    columns = np.flatnonzero(~np.isnan(positions))
+    x_axis = positions[columns]
+    if not is_monotonic(x_axis):
+        fail(
+            table.path,
+            "its top row does not rise or fall steadily, so it is not an axis; name any columns "
+            "that are not intensities in label_columns, or pass x_column=False if it has no axis",
+        )
+    if corner_is_doubtful and columns[0] == x_axis[0] == 0 and len(x_axis) > 2:
+        first_step, second_step = np.abs(np.diff(x_axis[:3] / 2))
+        if first_step / 10 > second_step > 0:
+            fail(
+                table.path,
+                f"its top row starts 0, {x_axis[1]:g}, {x_axis[2]:g}, as if the first column held "
+                "labels; pass label_columns=[0] and layout='rows'",
+            )
+    inside = [c for c in range(columns[0], columns[-1]) if np.isnan(positions[c])]
+    if damaged := [c for c in inside if _is_filled(table, c) and table.is_numeric(c)]:
+        warn(
+            f"In {table.path}, the columns {table.describe(damaged)} lie among the intensities but "
+            "have no position at their top, so they were read as metadata."
+        )
+
+
+def _name_column(table: Table, labels: list[int], first_row: int) -> int | None:
+    """Return the column that is called a name, or else the first whose texts all differ."""
+    texts = [column for column in labels if column in table.texts]
+    for column in texts:
+        if _NAME.fullmatch(words(table.header[column])):
+            return column
+    for column in texts:
+        cells = table.texts[column][first_row:]
+        unnamed = column == 0 and not table.header[0]
+        if unnamed or (len(set(cells)) == len(cells) and not table.is_numeric(column)):
+            return column
+    return None

@@ -1,0 +1,130 @@
+"""The one place where bytes become text: encodings, line ends and quoted line breaks."""
+
+import codecs
+import io
+import re
+from collections.abc import Generator
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from specalign._base.arrays import IntArray
+from specalign._base.parameters import refuse
+from specalign.io._files import LONGEST_LINE, fail, open_bytes
+
+_CHARACTERS_AT_ONCE = 2**20
+_LINES_IN_A_CELL = 20
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_UNDECODED = re.compile("[\udc80-\udcff]")
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) ?"(?:[^"]|"")*+\Z')
+
+
+@dataclass(frozen=True)
+class Lines:
+    """Consecutive records of a file, and the line on which each begins."""
+
+    texts: list[str]
+    numbers: IntArray
+
+    def after(self, count: int) -> "Lines":
+        """Return all but the first `count` records."""
+        return Lines(self.texts[count:], self.numbers[count:])
+
+
+def check_encoding(encoding: Any) -> str | None:
+    """Return `encoding` if it is None or names a text encoding."""
+    try:
+        if encoding is not None:
+            "".encode(encoding)
+    except (LookupError, TypeError, ValueError):
+        refuse("encoding", encoding, "the name of a text encoding, such as 'cp1251', or None")
+    return encoding
+
+
+def is_undecoded(text: str) -> bool:
+    """Return whether `text` holds bytes that were not UTF-8."""
+    return not text.isascii() and bool(_UNDECODED.search(text))
+
+
+def as_western(text: str) -> str:
+    """Read the bytes of `text` that were not UTF-8 as Windows-1252."""
+    if text.isascii():
+        return text
+    return _UNDECODED.sub(
+        lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"), text
+    )
+
+
+def _marked_encoding(head: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    for encoding, zeros in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if zeros.count(0) > 0.9 * len(zeros) and head.count(0) < 0.55 * len(head):
+            return encoding
+    return None
+
+
+def read_lines(
+    path: Path, encoding: str | None = None, progress: bool = False
+) -> Generator[Lines, None, None]:
+    """Yield the lines of a text file, about a megabyte at a time.
+
+    Without a byte-order mark or an `encoding`, bytes that are not UTF-8 are kept as surrogates:
+    they cannot change a number, and `as_western` reads those that turn out to matter.
+    """
+    with open_bytes(path, progress) as stream:
+        head = stream.peek()[:1024]
+        marked = _marked_encoding(head)
+        codec = marked or encoding or "utf-8"
+        lenient = encoding is None and codec == "utf-8"
+        if lenient and len(re.findall(rb"[\0-\x08\x0e-\x19]", head)) > 2 + len(head) / 20:
+            fail(path, "it is a binary file of no known kind; export it as text")
+        text = io.TextIOWrapper(stream, codec, "surrogateescape" if lenient else "strict")
+        line = 1
+        try:
+            while piece := text.read(_CHARACTERS_AT_ONCE):
+                piece += _rest_of_line(path, text, line, piece)
+                for _ in range(_LINES_IN_A_CELL):
+                    if '"' not in piece or piece.count('"') % 2 == 0:
+                        break
+                    piece += _rest_of_line(path, text, line, piece)
+                for litter in "\ufeff\0\x1a":
+                    piece = piece.replace(litter, "")
+                texts = piece.removesuffix("\n").split("\n")
+                lines = Lines(texts, np.arange(line, line + len(texts)))
+                line += len(texts)
+                yield _join_quoted(lines) if '"' in piece else lines
+        except UnicodeError as error:
+            reason = getattr(error, "reason", error)
+            fail(path, f"it is truncated or not valid {codec} ({reason}); check encoding")
+
+
+def _rest_of_line(path: Path, text: io.TextIOWrapper, first_line: int, piece: str) -> str:
+    rest = text.readline(LONGEST_LINE)
+    if len(rest) == LONGEST_LINE:
+        limit = f"the line is longer than the limit of {LONGEST_LINE:,} characters"
+        fail(path, limit, first_line + piece.count("\n"))
+    return rest
+
+
+def _join_quoted(lines: Lines) -> Lines:
+    """Join the lines over which a quoted cell runs. A quote that never closes is just text."""
+    odd = [index for index, text in enumerate(lines.texts) if text.count('"') % 2]
+    if not odd:
+        return lines
+    texts, kept = list(lines.texts), np.ones(len(lines.texts), dtype=np.bool_)
+    for start, stop in pairwise(odd):
+        if kept[start] and stop - start <= _LINES_IN_A_CELL and _OPEN_QUOTE.search(texts[start]):
+            texts[start] = "\n".join(texts[start : stop + 1])
+            kept[start + 1 : stop + 1] = False
+    return Lines([texts[index] for index in np.flatnonzero(kept)], lines.numbers[kept])

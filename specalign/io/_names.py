@@ -1,0 +1,105 @@
+"""What the name of a column says about it, and what a row of positions looks like."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from specalign._base.arrays import FloatArray
+from specalign.io._dialect import Dialect
+
+_QUANTITY = re.compile(
+    r"\b(wave ?(number|length)?s?|wellen(zahl|l.nge)|longueur d|lambda|λ|(raman|chemical) ?shift"
+    r"|shift|ppm|m z|mz|mass|energy|freq(uency)?|hz|cm 1|1 cm|nm|wl|wn|2 ?theta)\b"
+)
+_COUNTER = re.compile(r"(x|x axis|pixels?|px|channel|points?|(retention )?time|rt|min)\b.*")
+_LABEL = re.compile(
+    r"(sample|spectrum|file|scan|run)? ?(name|id|no|nr|number)|sample|spectrum|file|index|class"
+    r"|group|label|batch|target|replicate|conc(entration)?\b.*"
+)
+_CHANNEL = re.compile(
+    r"(dark|ref(erence)?|raw|processed|background|baseline|corrected|fit|residuals?|err(or)?|std"
+    r"|sd|stdev|sigma|noise|weight|real|imag(inary)?|phase|tr?|transmi\w+|abs(orbance)?|counts?"
+    r"|reflectance|irradiance|intensity|subtracted|data|signal| )+"
+)
+_POSITION = re.compile(
+    r"(?i)(?:(?:x|wl|wn|nm|ppm|mz|m/z)[ _]?)?([+-]?[\d.,]*\d(?:e[+-]?\d+)?)"
+    r" ?[(\[]?(?:nm|[µu]m|ppm|cm-1|cm\^-1|1/cm|cm⁻¹|hz|ev)?[)\]]?"
+)
+_FORMULA = tuple("=+-@")
+
+
+def words(name: str) -> str:
+    """Return a name in lower case, with single spaces in place of all punctuation."""
+    return " ".join(re.findall(r"[^\W_]+", name.casefold()))
+
+
+def axis_rank(name: str) -> int:
+    """Return 2 for the name of a physical axis, 1 for a weaker hint, and otherwise 0."""
+    if is_label_name(name):
+        return 0
+    return 2 if _QUANTITY.search(words(name)) else int(bool(_COUNTER.fullmatch(words(name))))
+
+
+def is_label_name(name: str) -> bool:
+    """Return whether a name, such as "Sample ID" or "class", says that its column holds labels."""
+    return bool(_LABEL.fullmatch(words(name)))
+
+
+def channel(name: str) -> str | None:
+    """Return the kind of signal, such as "dark" or "raw data", if that is all a name says."""
+    kind = words(re.sub(r"[(\[][^)\]]*[)\]]|\d", "", name[:100]))
+    return kind if _CHANNEL.fullmatch(kind) else None
+
+
+def axis_positions(cells: Sequence[str], dialect: Dialect) -> FloatArray:
+    """Read header cells such as "400", "400 nm" or "X400" as numbers. Other cells give NaN."""
+    # Headers are text to most programs, so their decimal mark may differ from the table's.
+    bare = [found[1] if (found := _POSITION.fullmatch(cell)) else cell for cell in cells]
+    readings = []
+    for reader in (dialect, Dialect(dialect.separator, "." if dialect.decimal == "," else ",")):
+        readings.append(np.array([reader.number(cell) for cell in bare], dtype=np.float64))
+    best = max(readings, key=lambda values: np.isfinite(values).sum())
+    return np.where(np.isfinite(best), best, np.nan)
+
+
+def is_monotonic(values: FloatArray) -> bool:
+    """Return whether finite values run one way. Rounding may have made some neighbours equal."""
+    if len(values) < 2 or not np.isfinite(values).all():
+        return False
+    rising, falling = (values[1:] > values[:-1]).sum(), (values[1:] < values[:-1]).sum()
+    return bool(min(rising, falling) == 0 and 2 * max(rising, falling) >= len(values))
+
+
+def is_regular(values: FloatArray) -> bool:
+    """Return whether values run one way in steps that hardly change, as those of an axis do."""
+    if len(values) < 3 or not is_monotonic(values):
+        return False
+    steps = np.abs(np.diff(values / 8))
+    alike = np.minimum(steps[1:], steps[:-1]) * 2.1 >= np.maximum(steps[1:], steps[:-1])
+    return bool(alike[0] and alike.mean() > 0.9)
+
+
+def is_counting(values: FloatArray) -> bool:
+    """Return whether values are 0, 1, 2, ... or 1, 2, 3, ..."""
+    return values[0] in (0, 1) and np.array_equal(values, values[0] + np.arange(len(values)))
+
+
+def distinct(names: Sequence[str]) -> list[str]:
+    """Add a count to the names that occur more than once, as in "a:1" and "a:2"."""
+    totals, seen, result = Counter(names), Counter[str](), []
+    for name in names:
+        seen[name] += 1
+        result.append(f"{name}:{seen[name]}" if totals[name] > 1 else name)
+    return result
+
+
+def guard_formula(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    return "'" + text if text.lstrip("'").startswith(_FORMULA) else text
+
+
+def unguard_formula(text: str) -> str:
+    """Undo `guard_formula`."""
+    return text.removeprefix("'") if text.lstrip("'").startswith(_FORMULA) else text

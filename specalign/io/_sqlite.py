@@ -1,0 +1,37 @@
+"""SQLite files, opened so that nothing on disk can change."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from specalign.io._files import fail, file_kind
+
+
+@contextmanager
+def open_database(path: Path, kind: str, tables: set[str]) -> Iterator[sqlite3.Connection]:
+    """Open a database that must have `tables`, and report SQLite's errors as the file's."""
+    if file_kind(path) != "sqlite":
+        fail(path, f"it is not an {kind} file, which is an SQLite database")
+    with path.open("rb") as file:
+        if file.read(6) != b"SQLite":
+            fail(path, "a database cannot be read through gzip; unpack it first")
+    for suffix in ("-wal", "-journal"):
+        log = path.with_name(path.name + suffix)
+        if log.exists() and log.stat().st_size:
+            fail(path, f"{log.name} holds unfinished changes; close the program that is writing it")
+    # Even read-only, SQLite creates helper files beside a database unless it is immutable.
+    address = path.resolve().as_uri() + "?mode=ro&immutable=1"
+    try:
+        with closing(sqlite3.connect(address, uri=True)) as database:
+            if missing := tables - table_names(database):
+                fail(path, f"it is not an {kind} file: it lacks the table {min(missing)}")
+            yield database
+    except (sqlite3.Error, UnicodeDecodeError) as error:
+        fail(path, f"the {kind} file is truncated or damaged ({error})")
+
+
+def table_names(database: sqlite3.Connection) -> set[str]:
+    """Return the names of the tables, in capitals."""
+    found = database.execute("SELECT name FROM sqlite_master WHERE type = ?", ("table",))
+    return {str(name).upper() for (name,) in found}

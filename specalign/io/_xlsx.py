@@ -1,0 +1,78 @@
+"""A sheet of an Excel workbook, as a table."""
+
+import csv
+import io
+import warnings
+import zipfile
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from specalign._base.extras import import_extra
+from specalign.io._files import check_expansion, fail, listed
+from specalign.io._lines import Lines
+from specalign.io._table import Table, TextOptions, parse_table
+
+_ROWS_AT_ONCE = 1000
+
+
+def read_sheet(path: Path, options: TextOptions, sheet: str | int | None) -> Table:
+    """Read the chosen sheet, or the only one that holds anything."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            members = archive.infolist()
+    except (zipfile.BadZipFile, NotImplementedError, ValueError, OSError):
+        fail(path, "the workbook or zip archive is truncated or damaged")
+    if not any(member.filename.startswith("xl/") for member in members):
+        fail(path, "it is a zip archive, not an xlsx workbook; unpack it, or save it as xlsx")
+    check_expansion(path, path.stat().st_size, sum(member.file_size for member in members))
+
+    openpyxl = import_extra("openpyxl", "io")
+    with path.open("rb") as file, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")  # about styles, which we do not read
+        try:
+            sheets = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
+        except Exception as error:  # openpyxl passes on whatever its parsers raise
+            fail(path, f"the workbook is damaged ({error})")
+        pieces = _as_lines(path, _choose(path, sheets, sheet))
+        return parse_table(path, pieces, replace(options, separator="\t"))
+
+
+def _choose(path: Path, sheets: list[Any], sheet: str | int | None) -> Any:
+    if sheet is None:
+        found = [s for s in sheets if any(any(map(str.strip, p.texts)) for p in _as_lines(path, s))]
+    else:
+        found = [s for index, s in enumerate(sheets) if sheet in (index, s.title)]
+    if sheet is None and not found:
+        fail(path, "the workbook is empty")
+    if len(found) != 1:
+        fault = "several sheets hold data" if found else f"it has no sheet {sheet!r}"
+        fail(path, f"{fault}; pass one of {listed(s.title for s in found or sheets)} as sheet")
+    return found[0]
+
+
+def _as_lines(path: Path, sheet: Any) -> Iterator[Lines]:
+    """Spell the rows with tabs, so that a sheet is judged by the same rules as any text."""
+    sheet.reset_dimensions()  # some programs declare them wrongly
+    rows, first, width = sheet.iter_rows(values_only=True), 1, 0
+    while True:
+        try:
+            piece = [list(row) for row in islice(rows, _ROWS_AT_ONCE)]
+        except Exception as error:
+            fail(path, f"the sheet {sheet.title!r} is damaged ({error})")
+        if not piece:
+            return
+        width = max(width, *map(len, piece))
+        texts = []
+        for row in piece:
+            text = io.StringIO()
+            csv.writer(text, delimiter="\t").writerow(row + [None] * (width - len(row)))
+            texts.append(
+                text.getvalue().removesuffix("\r\n") if any(c is not None for c in row) else ""
+            )
+        yield Lines(texts, np.arange(first, first + len(texts)))
+        first += len(texts)
