@@ -25,7 +25,7 @@ from specalign.io._table import Table
 
 _STAGE = ("x", "y", "z")
 # Fewer values than this may lie in even steps by chance.
-_CONVINCING = 8
+CONVINCING = 8
 
 
 def label_values(table: Table, column: int, rows: IntArray) -> list[Any]:
@@ -48,6 +48,8 @@ def spectra_in_columns(
     """Return the spectra. With `every_column`, names cast no doubt on what is a spectrum."""
     header = table.header
     ys = [table.column("y_column", key) for key in y_columns]
+    if not ys:
+        _check_text_columns(table, labels)
     labels = labels | {column for column in table.texts if not table.is_numeric(column)}
     numeric = [
         column
@@ -77,8 +79,7 @@ def spectra_in_columns(
         _doubt_axis(table, x, sweeps, chosen=x_column is not None)
     if not ys:
         ys = [column for column in others if not _is_bookkeeping(table, column, x)]
-        ys = _check_signals(table, ys or others[-1:], every_column)
-    _check_no_text_among(table, labels, x, ys, chosen=bool(y_columns))
+        ys = _check_signals(table, others if len(others) == 1 else ys, every_column)
     return [_side_by_side(table, positions, ys)]
 
 
@@ -117,11 +118,11 @@ def _column_pairs(table: Table, numeric: list[int]) -> list[Block]:
         values = table.numbers(column)
         named = axis_rank(table.header[column]) or re.fullmatch(r"(?i)x\d+", table.header[column])
         stems = {re.sub(r"[\W\d_]", "", table.header[c]).lower() for c in (xs[0], column)}
-        unnamed = not table.headers and len(values) >= _CONVINCING and is_regular(_present(values))
+        unnamed = not table.headers and len(values) >= CONVINCING and is_regular(_present(values))
         alike = (named and len(stems) == 1) or unnamed or np.array_equal(values, first, True)
         if not (alike and is_monotonic(_present(values))):
             return []
-    if any(len(c := _present(table.numbers(y))) >= _CONVINCING and is_regular(c) for y in ys[:1]):
+    if any(len(c := _present(table.numbers(y))) >= CONVINCING and is_regular(c) for y in ys[:1]):
         return []  # pixel, wavelength, wavenumber, intensity
     blocks = [_side_by_side(table, table.numbers(x), [y]) for x, y in zip(xs, ys, strict=True)]
     names = _spectrum_names(table, ys, left=1)
@@ -172,7 +173,7 @@ def _unnamed_axis(table: Table, numeric: list[int], has_labels: bool, every_colu
     if len(numeric) > 2 and len(leading[0]) and is_regular(leading[1]) and not every_column:
         if table.headers and not table.header[numeric[0]] and is_counting(leading[0]):
             return numeric[1]  # behind the row numbers that pandas and R write
-        if len(leading[1]) >= _CONVINCING and is_monotonic(leading[0]):
+        if len(leading[1]) >= CONVINCING and is_monotonic(leading[0]):
             _fail_to_choose(table, "x_column", "the axis", numeric[:2])
     if numeric and not is_label_name(table.header[numeric[0]]):
         plausible = _sweeps(leading[0]) and (every_column or not has_labels)
@@ -181,8 +182,8 @@ def _unnamed_axis(table: Table, numeric: list[int], has_labels: bool, every_colu
     fail(
         table.path,
         "neither its top row nor its first column is an axis that rises or falls steadily; pass "
-        f"x_column (it has {table.describe(range(len(table.header)))}), or, if it has no axis, "
-        "x_column=False with layout='rows' or layout='columns'",
+        f"x_column (it has {table.describe(range(len(table.header)))}) or layout='rows', or, if it "
+        "has no axis, x_column=False with a layout",
     )
 
 
@@ -193,7 +194,7 @@ def _runs_along_axis(positions: FloatArray) -> bool:
         return bool(sweeps)
     if _is_interleaved(sweeps) or not all(is_monotonic(positions[rows]) for rows in sweeps):
         return False
-    long = min(map(len, sweeps)) >= _CONVINCING and is_regular(positions[sweeps[0]])
+    long = min(map(len, sweeps)) >= CONVINCING and is_regular(positions[sweeps[0]])
     return long or all(np.array_equal(positions[rows], positions[sweeps[0]]) for rows in sweeps)
 
 
@@ -229,7 +230,7 @@ def _is_bookkeeping(table: Table, column: int, x: int) -> bool:
     if len(values) and values.min() == values.max():
         return words(name) in _STAGE or is_label_name(name) or axis_rank(name) == 1
     counts = column < x and len(values) > 0 and is_counting(values)
-    return counts or (axis_rank(name) > 0 and is_regular(values))
+    return counts or (axis_rank(name) > 0 and is_monotonic(values[np.isfinite(values)]))
 
 
 def _check_signals(table: Table, ys: list[int], every_column: bool) -> list[int]:
@@ -240,14 +241,11 @@ def _check_signals(table: Table, ys: list[int], every_column: bool) -> list[int]
     return ys
 
 
-def _check_no_text_among(
-    table: Table, labels: set[int], x: int, ys: list[int], chosen: bool
-) -> None:
-    """Refuse to pass over a column that is mostly numbers because of some text in it."""
-    for column in labels.intersection(table.texts):
-        cells = table.texts[column]
-        spoilt = column > x and 2 * sum(map(table.dialect.is_number, cells)) >= len(cells)
-        if spoilt and not chosen and not is_label_name(table.header[column]):
+def _check_text_columns(table: Table, labels: set[int]) -> None:
+    """Refuse to take a column of numbers for labels because some of them cannot be read."""
+    for column, cells in table.texts.items():
+        named = column in labels or is_label_name(table.header[column])
+        if not named and 2 * sum(map(table.dialect.looks_numeric, cells)) >= len(cells):
             table.numbers(column)
 
 
@@ -285,6 +283,12 @@ def _long_form(
             table.path,
             f"it is in long form, and any of the columns {table.describe(signals)} could be the "
             "intensities; pass one of them as y_column",
+        )
+
+    if unsteady := [c for c in sorted(labels) if c not in keys and is_label_name(table.header[c])]:
+        warn(
+            f"In {table.path}, {table.describe(unsteady)} changes within a spectrum, so it was "
+            "left out; the spectra were told apart by where the axis starts again."
         )
 
     titles = distinct(table.decoded([table.header[c].lstrip("#") or f"column {c}" for c in keys]))

@@ -21,6 +21,8 @@ _NEARLY_AS_GOOD = 0.8
 _MISSING = {"", "na", "n/a", "n.a.", "null", "none", "-", "--", "?", "<na>", "-nan(ind)"}
 _MISSING |= {"#n/a", "#nv", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!"}
 _SPACES = " \u00a0\u202f\u2009'\u2019"
+# The minus sign, and the full-width forms of East Asian keyboards.
+_TYPOGRAPHY = {0x2212: "-"} | {ord(mark) + 0xFEE0: mark for mark in "+-.,"}
 _PLAIN = {
     mark: re.compile(
         rf"[+-]?(\d+\{mark}?\d*|\{mark}\d+)([eE][+-]?\d+)?|(?i:[+-]?(nan|inf(inity)?))"
@@ -32,6 +34,7 @@ _GROUPED = {
     for mark, other in (".,", ",.")
 }
 _RUN_TOGETHER = re.compile(r"[\d.eE+-]*\d[,;| \t][\d.,;| \teE+-]*")
+_NUMBER_INSIDE = re.compile(r"[+-]?\d[\d.,]*(?:[eE][+-]?\d+)?")
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*+)"(?![^ \t])|([^ \t]+)')
 
 
@@ -63,7 +66,7 @@ class Dialect:
             return float(cell.replace(",", "."))
         if cell.lower() in _MISSING:
             return math.nan
-        if (tidy := as_western(cell).replace("\u2212", "-").strip()) != cell:
+        if (tidy := as_western(cell).translate(_TYPOGRAPHY).strip()) != cell:
             return self.number(tidy)
         grouped = _GROUPED[mark].fullmatch(cell)
         if grouped and (self.decimal or grouped[1] != ","):
@@ -73,6 +76,20 @@ class Dialect:
     def is_number(self, cell: str) -> bool:
         """Return whether a cell spells a number, "nan" included."""
         return cell.lower() not in _MISSING and self.number(cell) is not None
+
+    def looks_numeric(self, cell: str) -> bool:
+        """Return whether a cell is a number with either decimal mark."""
+        return self.is_number(cell) or any(plain.fullmatch(cell) for plain in _PLAIN.values())
+
+    def continues(self, cell: str, nearest: float, next_nearest: float) -> bool:
+        """Return whether a cell has in it the number that would extend a series by one step.
+
+        That tells a damaged row at either end of a table from a line of notes.
+        """
+        found, step = _NUMBER_INSIDE.search(cell), nearest - next_nearest
+        if (value := self.number(found[0]) if found else None) is None:
+            return False
+        return 0.4 < (value - nearest) / step < 2.5 if step else value == nearest
 
     def is_text(self, cell: str) -> bool:
         """Return whether a cell is neither a number nor a missing value."""

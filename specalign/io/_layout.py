@@ -9,7 +9,7 @@ import numpy as np
 from specalign._base.arrays import FloatArray
 from specalign._base.messages import warn
 from specalign.io._block import Block
-from specalign.io._columns import label_values, spectra_in_columns
+from specalign.io._columns import CONVINCING, label_values, spectra_in_columns
 from specalign.io._files import fail
 from specalign.io._names import (
     axis_positions,
@@ -73,7 +73,9 @@ def _find_layout(table: Table, labels: set[int]) -> str:
     framed = first_row and min(len(across), len(down)) > _FEW + 1
     if framed and is_regular(across[1:]) and is_regular(down[1:]):
         _fail_as_ambiguous(table)
-    if not is_monotonic(across):
+    # A few numbers atop a long table may well be one of its rows, in order by chance.
+    by_chance = len(across) < CONVINCING < len(table.values) and not is_regular(across)
+    if not is_monotonic(across) or (first_row and by_chance):
         return "columns"
     if not is_monotonic(down) or is_label_name(corner):
         return "rows"
@@ -115,7 +117,7 @@ def _spectra_in_rows(table: Table, labels: set[int], has_axis: bool) -> Block:
     if len(table.values) == first_row:
         fail(table.path, "it holds one row of numbers, which would be the axis, and no spectra")
     if has_axis:
-        _check_top_row(table, positions, corner_is_doubtful=bool(first_row) and not labels)
+        _check_top_row(table, positions, labels)
 
     X = np.take(table.values[first_row:], columns, axis=1)
     for column in set(table.texts).intersection(columns.tolist()):
@@ -144,7 +146,7 @@ def _is_filled(table: Table, column: int) -> bool:
     return bool(table.header[column] or any(cells) or not np.isnan(table.values[:, column]).all())
 
 
-def _check_top_row(table: Table, positions: FloatArray, corner_is_doubtful: bool) -> None:
+def _check_top_row(table: Table, positions: FloatArray, labels: set[int]) -> None:
     columns = np.flatnonzero(~np.isnan(positions))
     x_axis = positions[columns]
     if not is_monotonic(x_axis):
@@ -153,7 +155,7 @@ def _check_top_row(table: Table, positions: FloatArray, corner_is_doubtful: bool
             "its top row does not rise or fall steadily, so it is not an axis; name any columns "
             "that are not intensities in label_columns, or pass x_column=False if it has no axis",
         )
-    if corner_is_doubtful and columns[0] == x_axis[0] == 0 and len(x_axis) > 2:
+    if not (table.headers or labels) and columns[0] == x_axis[0] == 0 and len(x_axis) > 2:
         first_step, second_step = np.abs(np.diff(x_axis[:3] / 2))
         if first_step / 10 > second_step > 0:
             fail(
@@ -161,11 +163,18 @@ def _check_top_row(table: Table, positions: FloatArray, corner_is_doubtful: bool
                 f"its top row starts 0, {x_axis[1]:g}, {x_axis[2]:g}, as if the first column held "
                 "labels; pass label_columns=[0] and layout='rows'",
             )
-    inside = [c for c in range(columns[0], columns[-1]) if np.isnan(positions[c])]
-    if damaged := [c for c in inside if _is_filled(table, c) and table.is_numeric(c)]:
+    doubtful = [c for c in range(columns[0], columns[-1]) if np.isnan(positions[c])]
+    for column, inward in ((columns[0] - 1, x_axis[:2]), (columns[-1] + 1, x_axis[:-3:-1])):
+        if 0 <= column < len(positions) and column not in labels:
+            title = table.header[column]
+            blank = not table.dialect.is_text(title) and column > 0 and table.header[column - 1]
+            if blank or table.dialect.continues(title, *inward.tolist()):
+                doubtful.append(column)
+    if doubtful := [c for c in doubtful if c not in labels and _is_filled(table, c)]:
         warn(
-            f"In {table.path}, the columns {table.describe(damaged)} lie among the intensities but "
-            "have no position at their top, so they were read as metadata."
+            f"In {table.path}, the columns {table.describe(doubtful)} adjoin the intensities but "
+            "have no position at their top, so they were read as metadata; if that is right, name "
+            "them in label_columns."
         )
 
 

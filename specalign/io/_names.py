@@ -27,6 +27,8 @@ _POSITION = re.compile(
     r"(?i)(?:(?:x|wl|wn|nm|ppm|mz|m/z)[ _]?)?([+-]?[\d.,]*\d(?:e[+-]?\d+)?)"
     r" ?[(\[]?(?:nm|[µu]m|ppm|cm-1|cm\^-1|1/cm|cm⁻¹|hz|ev)?[)\]]?"
 )
+_UNITS = {"", "nm", "µm", "μm", "um", "cm 1", "1 cm", "cm ¹", "ppm", "hz", "ev", "th", "da", "px"}
+_UNITS |= {"s", "sec", "min", "a u", "au", "arb u", "arb units", "counts", "cts", "cps", "mau"}
 _FORMULA = tuple("=+-@")
 
 
@@ -37,7 +39,8 @@ def words(name: str) -> str:
 
 def axis_rank(name: str) -> int:
     """Return 2 for the name of a physical axis, 1 for a weaker hint, and otherwise 0."""
-    if is_label_name(name):
+    # "Abs 450 nm" and "Intensity (counts/nm)" are measured along an axis, and are not one.
+    if is_label_name(name) or re.search(r"\d{3}|\b(abs|absorbance|intensity)\b", words(name)):
         return 0
     return 2 if _QUANTITY.search(words(name)) else int(bool(_COUNTER.fullmatch(words(name))))
 
@@ -45,6 +48,11 @@ def axis_rank(name: str) -> int:
 def is_label_name(name: str) -> bool:
     """Return whether a name, such as "Sample ID" or "class", says that its column holds labels."""
     return bool(_LABEL.fullmatch(words(name)))
+
+
+def is_unit(cell: str) -> bool:
+    """Return whether a cell could stand in a row of units."""
+    return words(cell) in _UNITS or bool(re.fullmatch(r"\(.*\)|\[.*\]", cell))
 
 
 def channel(name: str) -> str | None:

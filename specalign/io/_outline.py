@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +12,9 @@ import numpy as np
 from specalign.io._dialect import Dialect, spread
 from specalign.io._files import fail, shown
 from specalign.io._lines import Lines
-from specalign.io._names import axis_positions, is_label_name, is_monotonic
+from specalign.io._names import axis_positions, is_label_name, is_monotonic, is_unit
 
 _CELLS_TRIED = 20_000
-_NUMBER_INSIDE = re.compile(r"[+-]?\d[\d.,]*(?:[eE][+-]?\d+)?")
 _ORNAMENT = re.compile(r"[-=_*+|:~#\s]+|>>>>>.*")
 
 
@@ -24,23 +24,13 @@ class Outline:
 
     start: int
     width: int
-    headers: list[list[str]]  # the nearest first
+    headers: list[list[str]]  # the one with the names first
     text_columns: set[int]
 
 
 def filled_width(cells: list[str]) -> int:
     """Return the number of cells up to the last one that is not blank."""
     return next((index + 1 for index in reversed(range(len(cells))) if cells[index]), 0)
-
-
-def continues(dialect: Dialect, cell: str, nearest: float, next_nearest: float) -> bool:
-    """Return whether a cell holds the number that would extend a column by one step.
-
-    That tells a damaged row at either end of a table from a line of notes.
-    """
-    found, step = _NUMBER_INSIDE.search(cell), nearest - next_nearest
-    value = dialect.number(found[0]) if found else None
-    return value is not None and step != 0 and 0.4 < (value - nearest) / step < 2.5
 
 
 class _Survey:
@@ -104,7 +94,7 @@ class _Survey:
         below = [self.cells(index + step)[:1] or [""] for step in (1, 2)]
         values = [self.dialect.number(cells[0]) for cells in below]
         nearest, next_nearest = (math.nan if value is None else value for value in values)
-        return continues(self.dialect, self.cells(index)[0], nearest, next_nearest)
+        return self.dialect.continues(self.cells(index)[0], nearest, next_nearest)
 
     def first_row(self) -> int:
         """Return the first of the consecutive numeric lines that hold the table."""
@@ -123,7 +113,7 @@ class _Survey:
             )
         while start and (above := self.cells(start - 1)):
             sparse = self.fits(above) and self.dialect.is_number(above[0])
-            if not (sparse or (self.count(above[:2]) and self.leads_into_table(start - 1))):
+            if not (sparse or (self.count(above) and self.leads_into_table(start - 1))):
                 break
             start -= 1
         return start
@@ -134,10 +124,12 @@ class _Survey:
         words = [column for column, cell in enumerate(cells) if self.dialect.is_text(cell)]
         if not words or not below or self.leads_into_table(index):
             return False
-        above = self.cells(index - 1)
-        if len(above) >= self.width == filled_width(above) and not self.count(above):
-            return is_label_name(cells[0])
-        if is_label_name(cells[0]) or not self.fits(cells):
+        if is_label_name(cells[0]):
+            return True
+        above = self.as_header(index - 1) if index else None
+        if above and all(above[1:]) and not self.count(above):
+            return False
+        if not self.fits(cells):
             return True
         positions = axis_positions(cells, self.dialect)
         repeated = all(below[column : column + 1] == [cells[column]] for column in words)
@@ -150,15 +142,21 @@ class _Survey:
         names = [cell for cell in cells if cell not in ("", "#", "%")]
         if self.has_width(cells) and cells[0] not in ("#", "%") and 2 * len(names) >= self.width:
             return cells[: max(self.width, min(filled_width(cells), self.n_cells))]
-        for candidate in (cells, names, re.split(r"\s*\t\s*|\s\s+", line.strip("#% \t"))):
-            if len(candidate) == self.width and 2 * len(names) >= self.width:
+        padded = re.split(r"\s*\t\s*|\s\s+", line.strip("#% \t"))
+        for candidate in (names, padded, *(Dialect(mark).split(line) for mark in ";,")):
+            if len(candidate) == self.width and all(candidate):
                 return candidate
-        first = self.rows[-1][0]
-        if len(cells) == self.width - 1 > 1 and (
-            0 in self.text_columns or '"' + first in self.lines[-1]
-        ):
-            return ["", *cells]  # R leaves its column of row names without a header
-        return None
+        # R leaves its column of row names, which it quotes, without a header.
+        row_names = 0 in self.text_columns or self.lines[-1].startswith('"')
+        return ["", *cells] if len(cells) == self.width - 1 > 1 and row_names else None
+
+    def headers(self, top: int) -> list[list[str]]:
+        """Return up to two header rows that end on line `top`, with any row of units last."""
+        cells = self.cells(top)
+        if top > 0 and all(map(is_unit, cells)) and (names := self.as_header(top - 1)):
+            return [names, cells]
+        found = map(self.as_header, range(top, max(top - 2, -1), -1))
+        return [header for header in takewhile(bool, found) if header]
 
 
 def find_outline(path: Path, head: Lines, dialect: Dialect) -> Outline:
@@ -169,11 +167,7 @@ def find_outline(path: Path, head: Lines, dialect: Dialect) -> Outline:
     top = start - 1
     while top >= 0 and _ORNAMENT.fullmatch(survey.lines[top]):
         top -= 1
-    headers = []
-    for index in (top, top - 1):
-        if index < 0 or (header := survey.as_header(index)) is None:
-            break
-        headers.append(header)
+    headers = survey.headers(top)
     if not headers:
         _check_line_above(survey, top)
     width = max([survey.width, *map(len, headers[:1])])

@@ -55,8 +55,8 @@ class PointTable:
     def points(self, time_unit: str | None = None) -> FloatArray:
         """Return m/z, seconds and intensity. The header tells the unit unless it is given."""
         points = np.column_stack([self._finite(role) for role in ("m/z", "time", "intensity")])
-        name = words(self.table.header[self.columns["time"]])
-        if time_unit == "min" or (time_unit is None and re.search(r"min(s|utes)?$", name)):
+        name = words(" ".join(header[self.columns["time"]] for header in self.table.headers))
+        if time_unit == "min" or (time_unit is None and re.search(r"min(s|utes)?\b", name)):
             with np.errstate(over="ignore"):
                 points[:, 1] *= 60
         return points

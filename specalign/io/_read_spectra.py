@@ -72,7 +72,7 @@ def read_spectra(
     skip_rows : int, default=0
         Number of lines to leave out at the top. Titles and vendor headers need none.
     sheet : str or int, default=None
-        The sheet of a workbook, by name or by index from 0, if several hold data.
+        The sheet of a workbook, by name or by index from 0, if several hold numbers.
     verbose : int, default=0
         1 shows a progress bar for long reads.
 

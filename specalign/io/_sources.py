@@ -61,7 +61,7 @@ def spectra_in(folder: Path) -> list[Path]:
         if not files:
             fail(
                 folder,
-                f"it holds no Bruker experiment and no file ending in {_SPECTRUM_SUFFIXES}",
+                f"it holds no Bruker experiment, and none of {_SPECTRUM_SUFFIXES}",
             )
         return files
     processed = [experiment for experiment in experiments if processings(experiment)]

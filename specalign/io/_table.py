@@ -17,7 +17,7 @@ from specalign.io._dialect import SEPARATORS, Dialect, find_dialect
 from specalign.io._files import fail, listed, shown
 from specalign.io._lines import Lines, as_western, check_encoding, is_undecoded, read_lines
 from specalign.io._names import unguard_formula, words
-from specalign.io._outline import Outline, continues, filled_width, find_outline
+from specalign.io._outline import Outline, filled_width, find_outline
 
 _LINES_SURVEYED = 8
 _SWAP_MARKS = str.maketrans(".,", ",.")
@@ -49,7 +49,7 @@ class Table:
 
     path: Path
     dialect: Dialect
-    headers: list[list[str]]  # the nearest first
+    headers: list[list[str]]  # the one with the names first
     values: FloatArray
     texts: dict[int, list[str]]
     lines: IntArray
@@ -241,7 +241,7 @@ class _Body:
             return True
         firsts = [block[-2:, 0] for block in self.blocks[-2:]] + [[row[0] for row in latest]]
         *_, before, last = np.concatenate([[math.nan] * 2, *firsts]).tolist()
-        return continues(self.dialect, cells[0], last, before)
+        return self.dialect.continues(cells[0], last, before)
 
     def _fail(self, cells: list[str], line: int) -> None:
         if len(cells) < self.width or filled_width(cells) > self.width:

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from specalign._base.extras import import_extra
+from specalign.io._dialect import Dialect
 from specalign.io._files import check_expansion, fail, listed
 from specalign.io._lines import Lines
 from specalign.io._table import Table, TextOptions, parse_table
@@ -21,7 +22,7 @@ _ROWS_AT_ONCE = 1000
 
 
 def read_sheet(path: Path, options: TextOptions, sheet: str | int | None) -> Table:
-    """Read the chosen sheet, or the only one that holds anything."""
+    """Read the chosen sheet, or the only one that holds numbers."""
     try:
         with zipfile.ZipFile(path) as archive:
             members = archive.infolist()
@@ -44,15 +45,21 @@ def read_sheet(path: Path, options: TextOptions, sheet: str | int | None) -> Tab
 
 def _choose(path: Path, sheets: list[Any], sheet: str | int | None) -> Any:
     if sheet is None:
-        found = [s for s in sheets if any(any(map(str.strip, p.texts)) for p in _as_lines(path, s))]
+        found = sheets if len(sheets) == 1 else [s for s in sheets if _holds_numbers(path, s)]
     else:
         found = [s for index, s in enumerate(sheets) if sheet in (index, s.title)]
     if sheet is None and not found:
-        fail(path, "the workbook is empty")
+        fail(path, "no sheet of the workbook holds a table of numbers")
     if len(found) != 1:
-        fault = "several sheets hold data" if found else f"it has no sheet {sheet!r}"
+        fault = "several sheets hold numbers" if found else f"it has no sheet {sheet!r}"
         fail(path, f"{fault}; pass one of {listed(s.title for s in found or sheets)} as sheet")
     return found[0]
+
+
+def _holds_numbers(path: Path, sheet: Any) -> bool:
+    dialect = Dialect("\t")
+    lines = (text for piece in _as_lines(path, sheet) for text in piece.texts)
+    return any(sum(map(dialect.looks_numeric, dialect.split(text))) > 1 for text in lines)
 
 
 def _as_lines(path: Path, sheet: Any) -> Iterator[Lines]:
