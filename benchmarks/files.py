@@ -53,6 +53,12 @@ def speed(scale: int) -> Table:
             lambda i: f"{i / 2},{cuts[i % 101]}",
             {},
         ),
+        "one spectrum in two columns": (
+            read_spectra,
+            "wavenumber,intensity",
+            lambda i: f"{i / 2},{cells[0][i % POINTS]}",
+            {},
+        ),
         "LC-MS points": (
             read_points,
             "m/z,RT,intensity,traceID,envelopeID",

@@ -36,8 +36,10 @@ def label_values(table: Table, column: int, rows: IntArray) -> list[Any]:
     if all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", cell) for cell in cells):
         return list(map(int, cells))
     values = list(map(table.dialect.number, cells))
+    if None in values and table.dialect.separator != ",":  # typed in, with the other decimal mark
+        values = list(map(table.dialect.other().number, cells))
     coded = any(re.fullmatch(r"0\d+|\d{16,}", cell) for cell in cells)
-    if None in values or coded or not any(map(table.dialect.is_number, cells)):
+    if None in values or coded or not any(map(table.dialect.looks_numeric, cells)):
         return table.decoded(cells)
     return values
 
@@ -52,9 +54,7 @@ def spectra_in_columns(
         _check_text_columns(table, labels)
     labels = labels | {column for column in table.texts if not table.is_numeric(column)}
     numeric = [
-        column
-        for column in range(len(header))
-        if column not in labels and (header[column] or not np.isnan(table.numbers(column)).all())
+        column for column in range(len(header)) if column not in labels and table.is_filled(column)
     ]
     if x_column is False:
         ys = ys or [column for column in numeric if not is_label_name(header[column])]
@@ -84,19 +84,19 @@ def spectra_in_columns(
 
 
 def _present(values: FloatArray) -> FloatArray:
-    return values[~np.isnan(values)]
+    blank = np.isnan(values)
+    return values[~blank] if blank.any() else values
 
 
 def _side_by_side(table: Table, positions: FloatArray, ys: list[int]) -> Block:
     """Return one spectrum for each of `ys`, without the rows that have no position."""
     if not ys:
         fail(table.path, "it has no column of intensities")
-    rows = ~np.isnan(positions)
-    X = np.empty((len(ys), rows.sum()))
-    for spectrum, column in zip(X, ys, strict=True):
-        spectrum[:] = table.numbers(column)[rows]
+    X, blank = table.columns(ys).T, np.isnan(positions)
+    if blank.any():
+        positions, X = positions[~blank], X[:, ~blank]
     names = _spectrum_names(table, ys) if len(ys) > 1 else [""]
-    return Block(positions[rows], X, names)
+    return Block(positions, X, names)
 
 
 def _spectrum_names(table: Table, ys: Sequence[int], left: int = 0) -> list[str]:
@@ -131,6 +131,9 @@ def _column_pairs(table: Table, numeric: list[int]) -> list[Block]:
 
 def _sweeps(positions: FloatArray) -> list[IntArray]:
     """Return the rows of each pass along the axis; none if the column is nothing like an axis."""
+    earlier, later = positions[:-1], positions[1:]
+    if len(later) and ((later > earlier).all() or (later < earlier).all()):
+        return [np.arange(len(positions))]
     rows = np.flatnonzero(~np.isnan(positions))
     values = positions[rows]
     if len(values) < 2:
@@ -166,7 +169,7 @@ def _named_axis(table: Table, numeric: list[int]) -> int | None:
 
 def _unnamed_axis(table: Table, numeric: list[int], has_labels: bool, every_column: bool) -> int:
     """Return the column that repeats an axis, as in a map, or else the first."""
-    for column in reversed(numeric[:-1]):
+    for column in reversed(numeric[:-1][:CONVINCING]):
         if _runs_along_axis(values := table.numbers(column)) and len(_sweeps(values)) > 1:
             return column
     leading = [_present(table.numbers(column)) for column in numeric[:2]]
@@ -226,7 +229,10 @@ def _doubt_axis(table: Table, x: int, sweeps: list[IntArray], chosen: bool) -> N
 
 def _is_bookkeeping(table: Table, column: int, x: int) -> bool:
     """Return whether a column is another axis, row numbers or a stage position."""
-    name, values = table.header[column], _present(table.numbers(column))
+    name = table.header[column]
+    if column > x and not (axis_rank(name) or is_label_name(name) or words(name) in _STAGE):
+        return False
+    values = _present(table.numbers(column))
     if len(values) and values.min() == values.max():
         return words(name) in _STAGE or is_label_name(name) or axis_rank(name) == 1
     counts = column < x and len(values) > 0 and is_counting(values)

@@ -16,19 +16,13 @@ from specalign.io._lines import Lines, as_western
 SEPARATORS = ("\t", ";", ",", "|", " ")
 
 _LINES_TRIED = 60
-_CHARACTERS_TRIED = 2000
+_CHARACTERS_TRIED = 1000
 _NEARLY_AS_GOOD = 0.8
 _MISSING = {"", "na", "n/a", "n.a.", "null", "none", "-", "--", "?", "<na>", "-nan(ind)"}
 _MISSING |= {"#n/a", "#nv", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!"}
 _SPACES = " \u00a0\u202f\u2009'\u2019"
 # The minus sign, and the full-width forms of East Asian keyboards.
 _TYPOGRAPHY = {0x2212: "-"} | {ord(mark) + 0xFEE0: mark for mark in "+-.,"}
-_PLAIN = {
-    mark: re.compile(
-        rf"[+-]?(\d+\{mark}?\d*|\{mark}\d+)([eE][+-]?\d+)?|(?i:[+-]?(nan|inf(inity)?))"
-    )
-    for mark in ".,"
-}
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{other}{_SPACES}])\d{{3}}(\1\d{{3}})*(\{mark}\d*)?")
     for mark, other in (".,", ",.")
@@ -62,8 +56,11 @@ class Dialect:
     def number(self, cell: str) -> float | None:
         """Return the value of a cell: NaN if it is missing, and None if it is text."""
         mark = self.decimal or "."
-        if _PLAIN[mark].fullmatch(cell):
-            return float(cell.replace(",", "."))
+        if ("," if mark == "." else ".") not in cell and "_" not in cell:
+            try:
+                return float(cell.replace(",", "."))
+            except ValueError:
+                pass
         if cell.lower() in _MISSING:
             return math.nan
         if (tidy := as_western(cell).translate(_TYPOGRAPHY).strip()) != cell:
@@ -79,7 +76,11 @@ class Dialect:
 
     def looks_numeric(self, cell: str) -> bool:
         """Return whether a cell is a number with either decimal mark."""
-        return self.is_number(cell) or any(plain.fullmatch(cell) for plain in _PLAIN.values())
+        return self.is_number(cell) or self.other().is_number(cell)
+
+    def other(self) -> "Dialect":
+        """Return the same dialect with the other decimal mark."""
+        return Dialect(self.separator, "." if self.decimal == "," else ",")
 
     def continues(self, cell: str, nearest: float, next_nearest: float) -> bool:
         """Return whether a cell has in it the number that would extend a series by one step.
@@ -96,14 +97,16 @@ class Dialect:
         return self.number(cell) is None
 
 
-def spread(items: Sequence[str], count: int = _LINES_TRIED) -> Sequence[str]:
-    """Return about `count` of `items`, from all over."""
-    return items[:: max(len(items) // count, 1)]
+def spread(lines: list[str], count: int = _LINES_TRIED) -> list[str]:
+    """Return about `count` lines from all over, and the last few, lest a header hide the table."""
+    step = len(lines) // count | 1  # odd, so that it finds rows with a blank line after each
+    last = min(count // 4, len(lines))
+    return lines[: len(lines) - last : step] + lines[len(lines) - last :]
 
 
 def find_dialect(path: Path, head: Lines, separator: str | None, decimal: str | None) -> Dialect:
     """Work out from the first lines of a file whatever the user did not state."""
-    lines = [text[:_CHARACTERS_TRIED] for text in head.texts if text.strip()]
+    lines = [text[:_CHARACTERS_TRIED] for text in spread(head.texts, 5000) if text.strip()]
     declared = re.match(r'"?sep=([\t;,|])', lines[0]) if lines else None
     if separator is None and declared:
         separator = declared[1]
@@ -138,7 +141,7 @@ def _numbers_found(lines: Sequence[str], separator: str, decimal: str | None) ->
 def _find_decimal(path: Path, dialect: Dialect, lines: Sequence[str]) -> str | None:
     """Return the mark that more cells need. A cell such as 1,234 suits both and has no say."""
     point, comma = Dialect(dialect.separator, "."), Dialect(dialect.separator, ",")
-    for tried in (spread(lines), spread(lines, 5000)):
+    for tried in (spread(lines), lines):
         rows = [
             dialect.split(line)[: -1 if len(line) == _CHARACTERS_TRIED else None] for line in tried
         ]

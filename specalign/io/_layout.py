@@ -114,15 +114,15 @@ def _spectra_in_rows(table: Table, labels: set[int], has_axis: bool) -> Block:
         positions, first_row = np.where(points, np.cumsum(points) - 1.0, np.nan), 0
     columns = np.flatnonzero(~np.isnan(positions))
     x_axis = positions[columns]
+    if not len(columns):
+        fail(table.path, "it has no column of intensities")
     if len(table.values) == first_row:
         fail(table.path, "it holds one row of numbers, which would be the axis, and no spectra")
     if has_axis:
         _check_top_row(table, positions, labels)
 
-    X = np.take(table.values[first_row:], columns, axis=1)
-    for column in set(table.texts).intersection(columns.tolist()):
-        X[:, np.searchsorted(columns, column)] = table.numbers(column)[first_row:]
-    others = [c for c in np.flatnonzero(np.isnan(positions)).tolist() if _is_filled(table, c)]
+    X = table.columns(columns.tolist())[first_row:]
+    others = [c for c in np.flatnonzero(np.isnan(positions)).tolist() if table.is_filled(c)]
     titles = [table.header[column] or f"column {column}" for column in others]
     titles = distinct(table.decoded(titles))
     rows = np.arange(first_row, len(table.values))
@@ -139,11 +139,6 @@ def _spectra_in_rows(table: Table, labels: set[int], has_axis: bool) -> Block:
             "if it is a summary of the others, leave it out."
         )
     return Block(x_axis, X, names, metadata)
-
-
-def _is_filled(table: Table, column: int) -> bool:
-    cells = table.texts.get(column, ())
-    return bool(table.header[column] or any(cells) or not np.isnan(table.values[:, column]).all())
 
 
 def _check_top_row(table: Table, positions: FloatArray, labels: set[int]) -> None:
@@ -170,7 +165,7 @@ def _check_top_row(table: Table, positions: FloatArray, labels: set[int]) -> Non
             blank = not table.dialect.is_text(title) and column > 0 and table.header[column - 1]
             if blank or table.dialect.continues(title, *inward.tolist()):
                 doubtful.append(column)
-    if doubtful := [c for c in doubtful if c not in labels and _is_filled(table, c)]:
+    if doubtful := [c for c in doubtful if c not in labels and table.is_filled(c)]:
         warn(
             f"In {table.path}, the columns {table.describe(doubtful)} adjoin the intensities but "
             "have no position at their top, so they were read as metadata; if that is right, name "

@@ -15,7 +15,7 @@ from specalign._base.arrays import IntArray
 from specalign._base.parameters import refuse
 from specalign.io._files import LONGEST_LINE, fail, open_bytes
 
-_CHARACTERS_AT_ONCE = 2**20
+_CHARACTERS_AT_ONCE = 2**18
 _LINES_IN_A_CELL = 20
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -77,7 +77,7 @@ def _marked_encoding(head: bytes) -> str | None:
 def read_lines(
     path: Path, encoding: str | None = None, progress: bool = False
 ) -> Generator[Lines, None, None]:
-    """Yield the lines of a text file, about a megabyte at a time.
+    """Yield the lines of a text file, a few thousand at a time.
 
     Without a byte-order mark or an `encoding`, bytes that are not UTF-8 are kept as surrogates:
     they cannot change a number, and `as_western` reads those that turn out to matter.
@@ -99,7 +99,7 @@ def read_lines(
                         break
                     piece += _rest_of_line(path, text, line, piece)
                 for litter in "\ufeff\0\x1a":
-                    piece = piece.replace(litter, "")
+                    piece = piece.replace(litter, "") if litter in piece else piece
                 texts = piece.removesuffix("\n").split("\n")
                 lines = Lines(texts, np.arange(line, line + len(texts)))
                 line += len(texts)

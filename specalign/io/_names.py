@@ -65,9 +65,8 @@ def axis_positions(cells: Sequence[str], dialect: Dialect) -> FloatArray:
     """Read header cells such as "400", "400 nm" or "X400" as numbers. Other cells give NaN."""
     # Headers are text to most programs, so their decimal mark may differ from the table's.
     bare = [found[1] if (found := _POSITION.fullmatch(cell)) else cell for cell in cells]
-    readings = []
-    for reader in (dialect, Dialect(dialect.separator, "." if dialect.decimal == "," else ",")):
-        readings.append(np.array([reader.number(cell) for cell in bare], dtype=np.float64))
+    readers = [dialect, dialect.other()]
+    readings = [np.array(list(map(reader.number, bare)), dtype=np.float64) for reader in readers]
     best = max(readings, key=lambda values: np.isfinite(values).sum())
     return np.where(np.isfinite(best), best, np.nan)
 

@@ -14,7 +14,7 @@ from specalign.io._files import fail, shown
 from specalign.io._lines import Lines
 from specalign.io._names import axis_positions, is_label_name, is_monotonic, is_unit
 
-_CELLS_TRIED = 20_000
+_CELLS_TRIED = 5000
 _ORNAMENT = re.compile(r"[-=_*+|:~#\s]+|>>>>>.*")
 
 
@@ -42,7 +42,7 @@ class _Survey:
         self.lines = [head.texts[index] for index in self.indices]
         self.numbers = head.numbers[self.indices]
         widest = max((len(dialect.split(line)) for line in spread(self.lines, 3)), default=1)
-        tried = spread(self.lines, min(max(_CELLS_TRIED // max(widest, 1), 3), 60))
+        tried = spread(self.lines, min(max(_CELLS_TRIED // max(widest, 1), 4), 60))
         counted = [(cells, self.count(cells)) for cells in map(dialect.split, tried)]
         weights: Counter[int] = Counter()
         for cells, count in counted:
@@ -90,11 +90,13 @@ class _Survey:
         )
 
     def leads_into_table(self, index: int) -> bool:
-        """Return whether the first cell of a line belongs to the column below it."""
-        below = [self.cells(index + step)[:1] or [""] for step in (1, 2)]
-        values = [self.dialect.number(cells[0]) for cells in below]
-        nearest, next_nearest = (math.nan if value is None else value for value in values)
-        return self.dialect.continues(self.cells(index)[0], nearest, next_nearest)
+        """Return whether a line extends the first column of numbers below it."""
+        column = min(set(range(self.width)) - self.text_columns, default=0)
+        cell, *below = ("".join(self.cells(index + i)[column : column + 1]) for i in range(3))
+        values = (math.nan if v is None else v for v in map(self.dialect.number, below))
+        # Beside a column of names, a header's first position may fit there by chance.
+        named_alike = self.cells(index)[:column] == self.cells(index + 1)[:column]
+        return named_alike and self.dialect.continues(cell, *values)
 
     def first_row(self) -> int:
         """Return the first of the consecutive numeric lines that hold the table."""
@@ -186,7 +188,7 @@ def _check_line_above(survey: _Survey, index: int) -> None:
     """Refuse a table without a header if there are signs that its cells were split wrongly."""
     cells = survey.cells(index)
     whole = all(re.fullmatch(r"[+-]?\d*", cell) for row in survey.rows for cell in row)
-    padded = any(re.fullmatch(r"0\d+", cell) for row in survey.rows for cell in row[1:])
+    padded = whole and any(re.fullmatch(r"0\d+", cell) for row in survey.rows for cell in row[1:])
     if survey.dialect.separator == "," and whole and (padded or 1 < len(cells) < survey.width):
         fail(
             survey.path,

@@ -65,10 +65,11 @@ def spectra_in(folder: Path) -> list[Path]:
             )
         return files
     processed = [experiment for experiment in experiments if processings(experiment)]
-    if left_out := [path for path in files + experiments if processed and path not in processed]:
+    left_out = [str(p.relative_to(folder)) for p in files + experiments if p not in processed]
+    if processed and left_out:
         warn(
             f"{folder} was read as a set of Bruker experiments. These are not processed 1-D "
-            f"experiments and were left out: {listed(str(p.relative_to(folder)) for p in left_out)}."
+            f"experiments and were left out: {listed(left_out)}."
         )
     return processed or experiments
 

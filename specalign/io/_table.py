@@ -13,13 +13,14 @@ import numpy as np
 from specalign._base.arrays import FloatArray, IntArray
 from specalign._base.messages import warn
 from specalign._base.parameters import check_integer, check_option, is_integer, refuse
-from specalign.io._dialect import SEPARATORS, Dialect, find_dialect
+from specalign.io._dialect import SEPARATORS, Dialect, find_dialect, spread
 from specalign.io._files import fail, listed, shown
 from specalign.io._lines import Lines, as_western, check_encoding, is_undecoded, read_lines
 from specalign.io._names import unguard_formula, words
 from specalign.io._outline import Outline, filled_width, find_outline
 
 _LINES_SURVEYED = 8
+_LONGEST_HEADER = 2**22
 _SWAP_MARKS = str.maketrans(".,", ",.")
 
 
@@ -96,6 +97,20 @@ class Table:
             _fail_on_text(self.path, self.texts[column][row], column, self.lines[row])
         return np.array(values, dtype=np.float64)
 
+    def columns(self, indices: list[int]) -> FloatArray:
+        """Return columns that must hold numbers. If they are neighbours, nothing is copied."""
+        adjacent = indices == list(range(indices[0], indices[-1] + 1))
+        if adjacent and not self.texts.keys() & indices:
+            return self.values[:, indices[0] : indices[-1] + 1]
+        return np.column_stack([self.numbers(column) for column in indices])
+
+    def is_filled(self, column: int) -> bool:
+        """Return whether a column has a name or any content."""
+        if self.header[column] or any(self.texts.get(column, ())):
+            return True
+        values = self.values[:, column]
+        return not (np.isnan(values[0]) and np.isnan(values).all())
+
     def decoded(self, cells: list[str]) -> list[str]:
         """Return names or labels for the user, with a warning if their encoding is a guess."""
         if guessed := next(filter(is_undecoded, cells), None):
@@ -118,7 +133,7 @@ def parse_table(path: Path, pieces: Iterator[Lines], options: TextOptions) -> Ta
     for piece in pieces:
         piece = piece.after(int(np.searchsorted(piece.numbers, options.skip_rows, "right")))
         head = Lines(head.texts + piece.texts, np.append(head.numbers, piece.numbers))
-        if len(head.texts) >= _LINES_SURVEYED:
+        if len(head.texts) >= _LINES_SURVEYED and _reaches_table(head.texts):
             break
     dialect = find_dialect(path, head, options.separator, options.decimal)
     outline = find_outline(path, head, dialect)
@@ -129,6 +144,13 @@ def parse_table(path: Path, pieces: Iterator[Lines], options: TextOptions) -> Ta
         fail(path, "it holds a header but no rows of numbers")
     values, lines = np.concatenate(body.blocks), np.concatenate(body.lines)
     return Table(path, dialect, outline.headers, values, body.texts, lines)
+
+
+def _reaches_table(lines: list[str]) -> bool:
+    """Return whether the later half of some lines is rich in digits, or they are very many."""
+    sample = "".join(line[-200:] for line in spread(lines[len(lines) // 2 :], 20))
+    digits = sum(map(str.isdigit, sample))
+    return 2 * digits > len(sample.replace(" ", "")) or sum(map(len, lines)) > _LONGEST_HEADER
 
 
 def _fail_on_text(path: Path, cell: str, column: int, line: int) -> NoReturn:
@@ -152,7 +174,7 @@ class _Body:
         self.note: tuple[list[str], int] | None = None
 
     def add(self, piece: Lines) -> None:
-        if "" in piece.texts:
+        if not all(piece.texts):
             filled = [index for index, text in enumerate(piece.texts) if text]
             piece = Lines([piece.texts[index] for index in filled], piece.numbers[filled])
         if piece.texts and (self.note or not self._add_at_once(piece)):
@@ -175,7 +197,7 @@ class _Body:
 
         separator = self.dialect.separator
         # After a space NumPy takes a quote as text.
-        if separator != " " and found and any(' "' in text for text in piece.texts):
+        if separator != " " and found and any('"' in text and ' "' in text for text in piece.texts):
             return False
         try:
             block = np.loadtxt(
