@@ -19,6 +19,7 @@ from specalign.io._names import (
     is_label_name,
     is_monotonic,
     is_regular,
+    starts_with_a_leap,
     words,
 )
 from specalign.io._table import Table
@@ -32,7 +33,10 @@ def label_values(table: Table, column: int, rows: IntArray) -> list[Any]:
     """Return some cells of a label column: as numbers if all of them are, and else as text."""
     if column not in table.texts:
         return table.values[rows, column].tolist()
-    cells = [table.texts[column][row] for row in rows]
+    return _typed(table, [table.texts[column][row] for row in rows])
+
+
+def _typed(table: Table, cells: list[str]) -> list[Any]:
     if all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", cell) for cell in cells):
         return list(map(int, cells))
     values = list(map(table.dialect.number, cells))
@@ -75,6 +79,13 @@ def spectra_in_columns(
     sweeps = _sweeps(positions)
     if len(sweeps) > 1 and (blocks := _long_form(table, x, sweeps, others, ys, labels)):
         return blocks
+    if x_column is None and not table.headers and starts_with_a_leap(positions):
+        fail(
+            table.path,
+            f"the axis starts {positions[0]:g}, {positions[1]:g}, {positions[2]:g}, as if this "
+            f"line were a header; pass skip_rows={table.lines[0]}, or x_column={x} if it is data",
+            table.lines[0],
+        )
     if len(sweeps) != 1:
         _doubt_axis(table, x, sweeps, chosen=x_column is not None)
     if not ys:
@@ -96,37 +107,43 @@ def _side_by_side(table: Table, positions: FloatArray, ys: list[int]) -> Block:
     if blank.any():
         positions, X = positions[~blank], X[:, ~blank]
     names = _spectrum_names(table, ys) if len(ys) > 1 else [""]
-    return Block(positions, X, names)
+    metadata = {}
+    for header in table.headers[1:]:  # a row of classes or concentrations under the names
+        if is_label_name(header[0]) and [header[column] for column in ys] != names:
+            metadata[table.decoded(header[:1])[0]] = _typed(table, [header[c] for c in ys])
+    return Block(positions, X, names, metadata)
 
 
 def _spectrum_names(table: Table, ys: Sequence[int], left: int = 0) -> list[str]:
-    """Return the first header row that tells the columns apart. The other may hold units."""
-    for header in table.headers:
-        for names in ([header[c] for c in ys], [header[c - left] for c in ys]):
-            if len(set(names)) > 1:
-                return table.decoded(names)
-    return [""] * len(ys)
+    """Return the header row that best tells the columns apart. The other may hold units."""
+    rows = [[header[c - shift] for c in ys] for header in table.headers for shift in (0, left)]
+    names = max(rows, key=lambda row: len(set(row)), default=[])
+    return table.decoded(names) if len(set(names)) > 1 else [""] * len(ys)
 
 
 def _column_pairs(table: Table, numeric: list[int]) -> list[Block]:
     """Return the spectra of a table that runs x, y, x, y, ..., if it does."""
     xs, ys = numeric[::2], numeric[1::2]
-    if len(xs) != len(ys) or len(xs) < 2:
+    if len(xs) != len(ys) or len(xs) < 2 or not all(_is_twin_axis(table, xs[0], x) for x in xs):
         return []
-    first = table.numbers(xs[0])
-    for column in xs:
-        values = table.numbers(column)
-        named = axis_rank(table.header[column]) or re.fullmatch(r"(?i)x\d+", table.header[column])
-        stems = {re.sub(r"[\W\d_]", "", table.header[c]).lower() for c in (xs[0], column)}
-        unnamed = not table.headers and len(values) >= CONVINCING and is_regular(_present(values))
-        alike = (named and len(stems) == 1) or unnamed or np.array_equal(values, first, True)
-        if not (alike and is_monotonic(_present(values))):
-            return []
-    if any(len(c := _present(table.numbers(y))) >= CONVINCING and is_regular(c) for y in ys[:1]):
-        return []  # pixel, wavelength, wavenumber, intensity
     blocks = [_side_by_side(table, table.numbers(x), [y]) for x, y in zip(xs, ys, strict=True)]
     names = _spectrum_names(table, ys, left=1)
     return [Block(b.x_axis, b.X, [name]) for b, name in zip(blocks, names, strict=True)]
+
+
+def _is_twin_axis(table: Table, first: int, second: int) -> bool:
+    """Return whether two columns are axes of one kind, by their values or their names."""
+    one, other = (_present(table.numbers(column)) for column in (first, second))
+    if not (is_monotonic(one) and is_monotonic(other)):
+        return False
+    if np.array_equal(one, other):
+        return True
+    stems = {re.sub(r"[\W\d_]+", " ", table.header[c]).strip().lower() for c in (first, second)}
+    if table.headers:
+        return len(stems) == 1 and axis_rank(stems.pop()) > 0
+    overlap = min(one.max(), other.max()) / 2 - max(one.min(), other.min()) / 2
+    widest = max(np.ptp(one / 2), np.ptp(other / 2))
+    return bool(len(other) >= CONVINCING and is_regular(other) and overlap > 0.8 * widest)
 
 
 def _sweeps(positions: FloatArray) -> list[IntArray]:
@@ -172,15 +189,19 @@ def _unnamed_axis(table: Table, numeric: list[int], has_labels: bool, every_colu
     for column in reversed(numeric[:-1][:CONVINCING]):
         if _runs_along_axis(values := table.numbers(column)) and len(_sweeps(values)) > 1:
             return column
-    leading = [_present(table.numbers(column)) for column in numeric[:2]]
-    if len(numeric) > 2 and len(leading[0]) and is_regular(leading[1]) and not every_column:
-        if table.headers and not table.header[numeric[0]] and is_counting(leading[0]):
+    leading = {column: _present(table.numbers(column)) for column in numeric[:CONVINCING]}
+    if len(numeric) > 2 and not every_column:
+        first, name = leading[numeric[0]], table.header[numeric[0]]
+        rivals = [column for column in list(leading)[1:] if is_regular(leading[column])]
+        numbered = table.headers and (not name or is_label_name(name)) and is_counting(first)
+        if numbered and rivals == numeric[1:2]:
             return numeric[1]  # behind the row numbers that pandas and R write
-        if len(leading[1]) >= CONVINCING and is_monotonic(leading[0]):
-            _fail_to_choose(table, "x_column", "the axis", numeric[:2])
+        if rivals and len(first) >= CONVINCING and is_monotonic(first):
+            _fail_to_choose(table, "x_column", "the axis", [numeric[0], *rivals])
     if numeric and not is_label_name(table.header[numeric[0]]):
-        plausible = _sweeps(leading[0]) and (every_column or not has_labels)
-        if plausible or len(numeric) <= 2:
+        by_chance = 2 * len(table.values) <= CONVINCING <= len(numeric)
+        plausible = every_column or not (has_labels or by_chance)
+        if len(numeric) <= 2 or (plausible and _sweeps(leading[numeric[0]])):
             return numeric[0]
     fail(
         table.path,
@@ -223,7 +244,9 @@ def _doubt_axis(table: Table, x: int, sweeps: list[IntArray], chosen: bool) -> N
     line = table.lines[rows[1 + (directions != directions[0]).argmax()]]
     fault = f"the axis in column {table.describe([x])} turns back or stands still"
     if not chosen:
-        fail(table.path, f"{fault}; if it is the axis all the same, pass x_column={x}", line)
+        fail(
+            table.path, f"{fault}; pass x_column to choose another, or x_column={x} to insist", line
+        )
     warn(f"{table.path}, line {line}: {fault}; sort the points before you use an estimator.")
 
 
@@ -235,7 +258,7 @@ def _is_bookkeeping(table: Table, column: int, x: int) -> bool:
     values = _present(table.numbers(column))
     if len(values) and values.min() == values.max():
         return words(name) in _STAGE or is_label_name(name) or axis_rank(name) == 1
-    counts = column < x and len(values) > 0 and is_counting(values)
+    counts = column < x and is_counting(values)
     return counts or (axis_rank(name) > 0 and is_monotonic(values[np.isfinite(values)]))
 
 

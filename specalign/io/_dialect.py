@@ -4,7 +4,6 @@ import csv
 import math
 import re
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 from pathlib import Path
@@ -119,7 +118,7 @@ def find_dialect(path: Path, head: Lines, separator: str | None, decimal: str | 
     return Dialect(separator, decimal)
 
 
-def _numbers_found(lines: Sequence[str], separator: str, decimal: str | None) -> int:
+def _numbers_found(lines: list[str], separator: str, decimal: str | None) -> int:
     """Count the characters that `separator` turns into numbers, in lines of the usual width."""
     dialects = [Dialect(separator, mark) for mark in decimal or ".,"]
     found: Counter[int] = Counter()
@@ -138,7 +137,7 @@ def _numbers_found(lines: Sequence[str], separator: str, decimal: str | None) ->
     return cut_short + max(found.values(), default=0)
 
 
-def _find_decimal(path: Path, dialect: Dialect, lines: Sequence[str]) -> str | None:
+def _find_decimal(path: Path, dialect: Dialect, lines: list[str]) -> str | None:
     """Return the mark that more cells need. A cell such as 1,234 suits both and has no say."""
     point, comma = Dialect(dialect.separator, "."), Dialect(dialect.separator, ",")
     for tried in (spread(lines), lines):

@@ -122,8 +122,8 @@ class HttpPointStore:
             except OSError as error:
                 done = len(np.unique(traces[(traces > 0) & (traces < traces[start])]))
                 raise type(error)(
-                    f"{error} Before that, {start:,} of {len(ids):,} points were written, which "
-                    f"completed {done:,} traces. The server does not roll back, so some of the "
+                    f"{error} Before that, {start:,} of {len(ids):,} points were written (whole "
+                    f"traces: {done:,}). The server does not roll back, so some of the "
                     f"next {len(ids[batch]):,} may be written too; write the same labels again to "
                     "finish."
                 ) from None

@@ -18,13 +18,17 @@ from specalign.io._names import (
     is_counting,
     is_label_name,
     is_monotonic,
+    is_nearly_monotonic,
     is_regular,
+    starts_with_a_leap,
     words,
 )
 from specalign.io._table import Table
 
 # This many values run one way by chance in one case out of twelve, or more often.
 _FEW = 4
+# Spectra in rows follow each other in time as often as a chromatogram runs down a column.
+_TIME = re.compile(r"time|min")
 _NAME = re.compile(r"(sample|spectrum|file)? ?(name|id)|sample|spectrum|file")
 
 
@@ -66,23 +70,27 @@ def _find_layout(table: Table, labels: set[int]) -> str:
     """Return "rows" if the axis runs across the top, and "columns" if it may run down."""
     positions, first_row = _top_row(table, labels)
     across, corner = positions[~np.isnan(positions)], table.header[0]
-    if first_row and (table.headers or len(across) <= 2):
-        return "columns"
     down = table.numbers(0) if table.is_numeric(0) and 0 not in labels else np.empty(0)
     down = down[~np.isnan(down)]
+    if first_row and (table.headers or len(across) <= 2):
+        # Under names such as V1, V2, ..., the axis may be the first row.
+        axis_row = len(across) >= CONVINCING and is_regular(across) and not is_regular(down)
+        return "rows" if axis_row and not axis_rank(corner) else "columns"
     framed = first_row and min(len(across), len(down)) > _FEW + 1
     if framed and is_regular(across[1:]) and is_regular(down[1:]):
         _fail_as_ambiguous(table)
     # A few numbers atop a long table may well be one of its rows, in order by chance.
     by_chance = len(across) < CONVINCING < len(table.values) and not is_regular(across)
-    if not is_monotonic(across) or (first_row and by_chance):
+    has_corner = not first_row or np.isnan(positions[0])
+    stitched = has_corner and is_nearly_monotonic(across) and not axis_rank(corner)
+    if not (is_monotonic(across) or stitched) or (first_row and by_chance):
         return "columns"
     if not is_monotonic(down) or is_label_name(corner):
         return "rows"
 
     signs: dict[str, list[Any]] = {
         "rows": [is_counting(down), first_row and np.isnan(positions[:2]).all()],
-        "columns": [is_counting(across), axis_rank(corner) > 0],
+        "columns": [is_counting(across), axis_rank(corner) > 0 and not _TIME.match(words(corner))],
     }
     if not np.isnan(positions[0]):  # the corner belongs to the axis, so it should fit there
         signs = {"rows": [is_regular(across)], "columns": [is_regular(down)]}
@@ -91,7 +99,9 @@ def _find_layout(table: Table, labels: set[int]) -> str:
         return found[0]
     if len(across) <= _FEW < len(down) / 2:
         return "columns"
-    if len(down) <= _FEW < len(across) / 2 or (corner and not found and len(across) > len(down)):
+    if len(down) <= _FEW < len(across) / 2 or (
+        corner and not axis_rank(corner) and not found and len(across) > len(down)
+    ):
         return "rows"
     _fail_as_ambiguous(table)
 
@@ -144,20 +154,20 @@ def _spectra_in_rows(table: Table, labels: set[int], has_axis: bool) -> Block:
 def _check_top_row(table: Table, positions: FloatArray, labels: set[int]) -> None:
     columns = np.flatnonzero(~np.isnan(positions))
     x_axis = positions[columns]
-    if not is_monotonic(x_axis):
+    if not is_monotonic(x_axis) and is_nearly_monotonic(x_axis):
+        warn(f"The axis of {table.path} turns back; sort the points before you use an estimator.")
+    elif not is_monotonic(x_axis):
         fail(
             table.path,
             "its top row does not rise or fall steadily, so it is not an axis; name any columns "
             "that are not intensities in label_columns, or pass x_column=False if it has no axis",
         )
-    if not (table.headers or labels) and columns[0] == x_axis[0] == 0 and len(x_axis) > 2:
-        first_step, second_step = np.abs(np.diff(x_axis[:3] / 2))
-        if first_step / 10 > second_step > 0:
-            fail(
-                table.path,
-                f"its top row starts 0, {x_axis[1]:g}, {x_axis[2]:g}, as if the first column held "
-                "labels; pass label_columns=[0] and layout='rows'",
-            )
+    if not (table.headers or labels) and columns[0] == 0 and starts_with_a_leap(x_axis):
+        fail(
+            table.path,
+            f"its top row starts {x_axis[0]:g}, {x_axis[1]:g}, {x_axis[2]:g}, as if the first "
+            "column held labels; pass label_columns=[0] and layout='rows'",
+        )
     doubtful = [c for c in range(columns[0], columns[-1]) if np.isnan(positions[c])]
     for column, inward in ((columns[0] - 1, x_axis[:2]), (columns[-1] + 1, x_axis[:-3:-1])):
         if 0 <= column < len(positions) and column not in labels:

@@ -75,11 +75,11 @@ class Entry:
             return "negative"
         return None
 
-    def seconds(self) -> float:
-        """Return the time of a scan."""
+    def seconds(self, unit: str | None) -> float:
+        """Return the time of a scan. `unit` stands in for one that the file leaves out."""
         if self.kind != "scan":
             time = self.number(self.value("MS:1000016"), "scan start time")
-            return time * self._time_unit(self.terms["MS:1000016"])
+            return time * self._time_unit(self.terms["MS:1000016"], unit)
         text = self.attributes.get("retentionTime")
         found = _DURATION.fullmatch(text or "")
         if not found or not any(found.groups()[1:]):
@@ -87,10 +87,13 @@ class Entry:
         hours, minutes, seconds = (self.number(part or "0", "time") for part in found.groups()[1:])
         return (3600 * hours + 60 * minutes + seconds) * (-1 if found[1] else 1)
 
-    def _time_unit(self, term: dict[str, str]) -> float:
+    def _time_unit(self, term: dict[str, str], otherwise: str | None = None) -> float:
         unit = _UNITS.get(term.get("unitAccession", "")) or term.get("unitName", "").lower()
+        if not unit and otherwise:
+            return 60.0 if otherwise == "min" else 1.0
         if unit.removesuffix("s") not in _SECONDS:
-            found = f"the unknown unit {shown(unit)}" if unit else "no unit"
+            remedy = "; pass time_unit" * (self.kind == "spectrum")
+            found = f"the unknown unit {shown(unit)}" if unit else f"no unit{remedy}"
             fail(self.path, f"the time of a {self.kind} has {found}", self.line)
         return _SECONDS[unit.removesuffix("s")]
 

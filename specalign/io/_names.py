@@ -20,8 +20,8 @@ _LABEL = re.compile(
 )
 _CHANNEL = re.compile(
     r"(dark|ref(erence)?|raw|processed|background|baseline|corrected|fit|residuals?|err(or)?|std"
-    r"|sd|stdev|sigma|noise|weight|real|imag(inary)?|phase|tr?|transmi\w+|abs(orbance)?|counts?"
-    r"|reflectance|irradiance|intensity|subtracted|data|signal| )+"
+    r"|sd|stdev|sigma|uncertainty|d?y|noise|weight|real|imag(inary)?|phase|tr?|transmi\w+"
+    r"|abs(orbance)?|counts?|reflectance|irradiance|intensity|subtracted|data|signal| )+"
 )
 _POSITION = re.compile(
     r"(?i)(?:(?:x|wl|wn|nm|ppm|mz|m/z)[ _]?)?([+-]?[\d.,]*\d(?:e[+-]?\d+)?)"
@@ -88,9 +88,23 @@ def is_regular(values: FloatArray) -> bool:
     return bool(alike[0] and alike.mean() > 0.9)
 
 
+def is_nearly_monotonic(values: FloatArray) -> bool:
+    """Return whether values run one way but for a few steps, as where two detectors overlap."""
+    rising, falling = (values[1:] > values[:-1]).sum(), (values[1:] < values[:-1]).sum()
+    return bool(np.isfinite(values).all() and max(rising, falling) > 0.9 * len(values))
+
+
+def starts_with_a_leap(values: FloatArray) -> bool:
+    """Return whether the first value lies far from an axis that the others form."""
+    if not is_regular(values[1:20]):
+        return False
+    first_step, second_step = np.abs(np.diff(values[:3] / 2))
+    return bool(first_step / 10 > second_step > 0)
+
+
 def is_counting(values: FloatArray) -> bool:
     """Return whether values are 0, 1, 2, ... or 1, 2, 3, ..."""
-    return values[0] in (0, 1) and np.array_equal(values, values[0] + np.arange(len(values)))
+    return any(np.array_equal(values, np.arange(len(values)) + first) for first in (0, 1))
 
 
 def distinct(names: Sequence[str]) -> list[str]:

@@ -90,6 +90,7 @@ def _pair_runs(
         if choice is None:
             names = [bare_name(name).casefold() for name in (run.path.name, *run.sources)]
             found = next((by_name[name] for name in names if name in by_name), [])
+            found = list(known) if len(known) == len(runs) == 1 else found
         else:
             found = [key for key, name in known.items() if choice in (key, name, bare_name(name))]
             found = found or [

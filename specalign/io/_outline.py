@@ -12,7 +12,7 @@ import numpy as np
 from specalign.io._dialect import Dialect, spread
 from specalign.io._files import fail, shown
 from specalign.io._lines import Lines
-from specalign.io._names import axis_positions, is_label_name, is_monotonic, is_unit
+from specalign.io._names import axis_positions, axis_rank, is_label_name, is_monotonic, is_unit
 
 _CELLS_TRIED = 5000
 _ORNAMENT = re.compile(r"[-=_*+|:~#\s]+|>>>>>.*")
@@ -43,6 +43,7 @@ class _Survey:
         self.numbers = head.numbers[self.indices]
         widest = max((len(dialect.split(line)) for line in spread(self.lines, 3)), default=1)
         tried = spread(self.lines, min(max(_CELLS_TRIED // max(widest, 1), 4), 60))
+        tried = [line for line in tried if not line.startswith("# ")]
         counted = [(cells, self.count(cells)) for cells in map(dialect.split, tried)]
         weights: Counter[int] = Counter()
         for cells, count in counted:
@@ -158,7 +159,12 @@ class _Survey:
         if top > 0 and all(map(is_unit, cells)) and (names := self.as_header(top - 1)):
             return [names, cells]
         found = map(self.as_header, range(top, max(top - 2, -1), -1))
-        return [header for header in takewhile(bool, found) if header]
+        headers = [header for header in takewhile(bool, found) if header]
+        # A row of classes may stand between the names and the numbers.
+        labels_last = (
+            len(headers) == 2 and is_label_name(headers[0][0]) and axis_rank(headers[1][0])
+        )
+        return headers[::-1] if labels_last and all(headers[1]) else headers
 
 
 def find_outline(path: Path, head: Lines, dialect: Dialect) -> Outline:

@@ -50,7 +50,8 @@ def read_points(
         The columns of a table that hold m/z, time and intensity, by name or by index from 0.
         None finds them by their names, or without a header takes the order of JS-MS.
     time_unit : {"s", "min"}, default=None
-        The unit of a table's times. None means seconds, unless the header says minutes.
+        The unit of a table's times: None means seconds, unless the header says minutes. For mzML
+        it is used only where the file states no unit.
     separator, decimal, encoding : str, default=None
         How a table is spelt, as for `read_spectra`. None detects it.
     skip_rows : int, default=0
@@ -86,7 +87,7 @@ def read_points(
     options = TextOptions.checked(separator, decimal, encoding, skip_rows)
 
     if file_kind(file) == "xml":
-        points = _read_scans(file, ms_level, polarity, masses, times, progress)
+        points = _read_scans(file, ms_level, polarity, masses, times, time_unit, progress)
     else:
         points = PointTable.read(file, options, columns, progress).points(time_unit)
         if ms_level != 1 or polarity:
@@ -115,7 +116,13 @@ def _within(values: Any, limits: Range) -> Any:
 
 
 def _read_scans(
-    path: Path, ms_level: int, polarity: str | None, masses: Range, times: Range, progress: bool
+    path: Path,
+    ms_level: int,
+    polarity: str | None,
+    masses: Range,
+    times: Range,
+    time_unit: str | None,
+    progress: bool,
 ) -> FloatArray:
     scans, kinds, polarities = [], Counter[tuple[int, str | None]](), set()
     for entry in Document(path, progress):
@@ -124,7 +131,7 @@ def _read_scans(
         kinds[level, entry.polarity()] += 1
         if level != ms_level or polarity not in (None, entry.polarity()):
             continue
-        if not _within(time := entry.seconds(), times):
+        if not _within(time := entry.seconds(time_unit), times):
             continue
         mz, intensity = entry.decode("m/z")
         if not (np.isfinite(mz).all() and np.isfinite(intensity).all()):

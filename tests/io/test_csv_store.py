@@ -47,7 +47,7 @@ def test_a_store_is_segmented_in_one_call(save, text):
 )
 def test_existing_traces_are_kept_or_replaced_only_on_request(save, existing, expected):
     store = CsvPointStore(save(ANNOTATED))
-    with pytest.raises(ValueError, match="3 of the store's 5 points.*existing='keep'"):
+    with pytest.raises(ValueError, match=r"3 of the store's 5 points.*existing='keep'"):
         segment_store(store, CLUSTERER)
     with pytest.raises(ValueError, match="pass overwrite=True"):
         store.write([0] * 5)
@@ -66,9 +66,9 @@ def test_any_object_with_read_and_write_is_a_store():
 
     segment_store(store := InMemory(), CLUSTERER)
     assert store.written == ([0, 0, -1], False)
-    with pytest.raises(ValueError, match="store=.*CsvPointStore"):
+    with pytest.raises(ValueError, match=r"store=.*CsvPointStore"):
         segment_store("run.csv", CLUSTERER)
-    with pytest.raises(ValueError, match="clusterer=.*fit_predict"):
+    with pytest.raises(ValueError, match=r"clusterer=.*fit_predict"):
         segment_store(store, DBSCAN)
 
 
@@ -109,7 +109,7 @@ def test_labels_for_a_file_that_has_changed_are_refused(save):
 
 @pytest.mark.parametrize("labels", [[0], [0.5] * 5, [-3] * 5, [np.nan] * 5, ["a"] * 5, [2**40] * 5])
 def test_bad_labels_are_refused(save, labels):
-    with pytest.raises(ValueError, match="labels (has shape|must be whole numbers)"):
+    with pytest.raises(ValueError, match=r"labels (has shape|must be whole numbers)"):
         CsvPointStore(save("\n".join(ROWS))).write(labels)
 
 

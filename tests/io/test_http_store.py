@@ -43,7 +43,7 @@ def test_traces_are_written_back_in_batches(server, store):
 def test_work_done_since_the_read_is_not_overwritten_unasked(server, store):
     store.read()
     server.traces[[0, 5]] = 2
-    with pytest.raises(ValueError, match="2 points .* nothing was written; pass overwrite=True"):
+    with pytest.raises(ValueError, match=r"2 points .* nothing was written; pass overwrite=True"):
         store.write(LABELS)
     assert POST not in server.calls
     store.write(LABELS, overwrite=True)
@@ -89,7 +89,7 @@ def test_a_failed_write_says_what_was_written_and_can_be_resumed(
     server, store, fault, error, message
 ):
     server.faults = {(POST, 1): fault}
-    with pytest.raises(error, match=f"{message}.* 7 of 20 points were written.* 1 trace"):
+    with pytest.raises(error, match=f"{message}.* 7 of 20 points were written.*traces: 1"):
         store.write(LABELS)
     assert np.count_nonzero(server.traces) == 7
     store.write(LABELS)
@@ -118,5 +118,5 @@ def test_missing_points_are_pointed_out(server, store):
 
 @pytest.mark.parametrize("url", [None, "", "127.0.0.1:1", "ftp://127.0.0.1", "http://127.0.0.1:x"])
 def test_a_bad_url_is_refused_before_any_request(url):
-    with pytest.raises(ValueError, match="url=.* is not valid"):
+    with pytest.raises(ValueError, match=r"url=.* is not valid"):
         HttpPointStore(url)

@@ -142,7 +142,7 @@ def test_a_study_folder_is_searched_for_processed_experiments(tmp_path, save):
     for index, name in enumerate(["rat2/10", "rat10/10"]):
         bruker(tmp_path / name, [index, 1])
     save(b"\0" * 8, "rat2/11/fid")
-    with pytest.warns(UserWarning, match="left out: 'rat2.11'"):
+    with pytest.warns(UserWarning, match=r"left out: 'rat2.11'"):
         spectra = read_spectra(tmp_path)
     assert (spectra.names, spectra.X[:, 0].tolist()) == (["rat2/10", "rat10/10"], [0, 1])
 

@@ -108,7 +108,7 @@ def test_runs_can_be_paired_by_hand(files, osw):
 
 def test_no_anchors_are_guessed(files, osw):
     change(files[1], "DELETE FROM RUN")
-    with pytest.warns(UserWarning, match="named like 'renamed.sqMass'.*Pass runs"):
+    with pytest.warns(UserWarning, match=r"named like 'renamed.sqMass'.*Pass runs"):
         assert np.isnan(read_chromatograms(files, osw=osw).anchors[1]).all()
     change(osw, "DROP TABLE SCORE_MS2")
     with pytest.warns(UserWarning, match="no scored features"):

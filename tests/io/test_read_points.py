@@ -75,7 +75,7 @@ def test_ranges_include_both_ends(save, text):
     assert read_points(path, mz_range=(101, np.inf), time_range=(0, 60)).tolist() == POINTS[1:2]
     with pytest.warns(UserWarning, match="times are in seconds"):
         assert read_points(path, time_range=(1, 2)).shape == (0, 3)
-    with pytest.raises(ValueError, match="mz_range=.* is not valid"):
+    with pytest.raises(ValueError, match=r"mz_range=.* is not valid"):
         read_points(path, mz_range=(2, 1))
     with pytest.raises(ValueError, match="ms_level"):
         read_points(path, ms_level=3)
@@ -90,7 +90,6 @@ def test_ranges_include_both_ends(save, text):
         ('Length="2"', 'Length="3"', "holds 2 values, but 3 are declared"),
         ('Length="2"', 'Length="99999999999"', "limit is 33,554,432"),
         ("<binary>eJ", "<binary>AA", "zlib data of an array is damaged"),
-        (' unitAccession="UO:0000010"', "", "has no unit"),
         ("MS:1000016", "MS:0", "scan start time of a spectrum is missing"),
         ("MS:1000515", "MS:0", "lacks m/z and intensity"),
         ("<mzML>", '<!DOCTYPE mzML [<!ENTITY a "b">]><mzML>', "not mzML or mzXML"),
@@ -102,6 +101,13 @@ def test_bad_mzml_is_refused_quietly_with_its_cause(save, capfd, old, new, messa
     with pytest.raises(ValueError, match=rf"run\.mzML.*{message}"):
         read_points(save(RUN.replace(old, new), "run.mzML"))
     assert capfd.readouterr() == ("", "")
+
+
+def test_a_time_without_a_unit_needs_one(save):
+    path = save(RUN.replace(' unitAccession="UO:0000010"', "", 1))
+    with pytest.raises(ValueError, match="no unit; pass time_unit"):
+        read_points(path)
+    assert read_points(path, time_unit="min")[:, 1].tolist() == [3600, 3600, 120]
 
 
 def test_an_array_is_not_unpacked_past_its_declared_size(save):

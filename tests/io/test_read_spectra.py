@@ -47,7 +47,7 @@ def test_names_grow_until_they_differ(save):
 def test_axes_that_differ_are_refused_by_name_or_resampled(save):
     axes = {"a": [0, 1, 2, 3], "b": [3.5, 2.5, 1.5, 0.5], "c": [3, 2, 1.0001, 0], "d": [0, 2, 4]}
     paths = [save(table([x, 2 * round(x, 1)] for x in axes[n]), f"{n}.csv") for n in axes]
-    with pytest.raises(ValueError, match="differ from the first are 'b', 'd'. Pass resample"):
+    with pytest.raises(ValueError, match=r"differ from the first are 'b', 'd'. Pass resample"):
         read_spectra(paths)
     common = read_spectra(paths, resample=True)
     assert common.x_axis.tolist() == [1, 2, 3]
@@ -72,7 +72,7 @@ def test_the_result_feeds_an_estimator_as_it_is(tmp_path):
 
 
 def test_an_estimator_says_how_to_fill_missing_cells(save):
-    with pytest.raises(ValueError, match="NaN in row 0, column 1.*interpolate"):
+    with pytest.raises(ValueError, match=r"NaN in row 0, column 1.*interpolate"):
         MisaIcoshift().fit(read_spectra(save("1,5\n2,NA\n3,6\n")))
 
 
@@ -109,7 +109,7 @@ def test_nothing_is_created_where_nothing_is_found(tmp_path):
 
 def test_limits_on_lines_and_on_unpacking(save, monkeypatch):
     monkeypatch.setattr("specalign.io._lines.LONGEST_LINE", 1000)
-    with pytest.raises(ValueError, match="line 2: .*limit of 1,000 characters"):
+    with pytest.raises(ValueError, match=r"line 2: .*limit of 1,000 characters"):
         read_spectra(save("title\n" + "1," * 200_000))
     monkeypatch.setattr("specalign.io._files.ALWAYS_EXPANDED", 1000)
     with pytest.raises(ValueError, match="more than 250 times its size"):

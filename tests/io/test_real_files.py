@@ -31,7 +31,7 @@ def test_optical_spectra(samples):
 
 @pytest.mark.parametrize("name", ["bwtek_decimal_comma.txt", "wasatch_header_na.csv"])
 def test_exports_with_several_axes_are_not_guessed(data_folder, name):
-    with pytest.raises(ValueError, match="'Wavelength', 'Wavenumber'.*x_column"):
+    with pytest.raises(ValueError, match=r"'Wavelength', 'Wavenumber'.*x_column"):
         read_spectra(data_folder / "files/optical" / name)
 
 

@@ -38,6 +38,8 @@ SAME_SPECTRA = {
     "pixels beside the axis": TALL.reset_index().rename_axis("Pixel").to_csv(),
     "pairs": table([["a", "", "b", "", "c", ""], ["nm", "Abs"] * 3])
     + table(np.c_[AXIS, X[0], AXIS, X[1], AXIS, X[2]]),
+    "pairs without a header": table(np.c_[AXIS, X[0], AXIS, X[1], AXIS, X[2]]),
+    "the axis under R's header": table([[f"V{i}" for i in range(12)], AXIS, *X]),
     "long by sample": LONG.to_csv(),
     "long by position": LONG.sort_values("wavelength", kind="stable").to_csv(index=False),
     "long without a header": LONG[["sample", "wavelength", "value"]].to_csv(None, header=False),
@@ -66,6 +68,19 @@ def test_labels_come_back_as_metadata_and_as_written(save):
     assert spectra.metadata["class"].tolist() == ["NA", "b"]
     assert_array_equal(spectra.metadata["conc"], [0.5, np.nan])
     assert_array_equal(spectra.metadata["n"], [3, 4], strict=True)
+
+
+def test_a_row_of_labels_under_the_names_is_metadata(save):
+    spectra = read_spectra(save(TALL.to_csv().replace("c\n", "c\nconc,1.5,1,2\n")))
+    assert_array_equal(spectra.X, X)
+    assert (spectra.names, spectra.metadata["conc"].tolist()) == (["a", "b", "c"], [1.5, 1, 2])
+
+
+def test_overlapping_detectors_do_not_turn_a_table_on_its_side(save):
+    axis = np.r_[400:420, 418.5:440]
+    with pytest.warns(UserWarning, match="turns back"):
+        spectra = read_spectra(save(pd.DataFrame(np.ones((5, len(axis))), columns=axis).to_csv()))
+    assert_array_equal(spectra.x_axis, axis)
 
 
 def test_a_map_keeps_its_coordinates(save):
@@ -123,6 +138,25 @@ def test_rows_without_a_position_are_left_out(save):
             X,
         ),
         (
+            table(np.c_[np.arange(12), X[0], AXIS * 600, AXIS]),
+            "columns 0, 2, 3 could be the axis",
+            {"x_column": 3, "y_column": 1},
+            X[:1],
+        ),
+        (
+            table([["x", "y", "err"], *np.c_[AXIS, X[:2].T]]),
+            "'y', 'err' could be the intensities",
+            {"y_column": "y"},
+            X[:1],
+        ),
+        (table([[12, 2], *np.c_[AXIS, X[0]]]), "line 1: .*skip_rows=1", {"skip_rows": 1}, X[:1]),
+        (
+            table([["Time (s)", *AXIS], *np.c_[np.arange(12) / 2, np.tile(X, (4, 1))]]),
+            "could be the axis; pass layout='rows'",
+            {"layout": "rows"},
+            np.tile(X, (4, 1)),
+        ),
+        (
             LONG.assign(error=X.ravel()[::-1]).to_csv(index=False),
             "long form.*'value', 'error'.*y_column",
             {"y_column": "value"},
@@ -152,7 +186,7 @@ def test_a_table_without_an_axis_must_be_called_so(save, header):
 
 def test_an_axis_that_turns_back_is_read_only_on_request(save):
     path = save(table([x, x % 3] for x in [1, 2, 3, 4, 5, 4.5, 6, 7]))
-    with pytest.raises(ValueError, match="line 6: .*turns back.*x_column=0"):
+    with pytest.raises(ValueError, match=r"line 6: .*turns back.*x_column=0"):
         read_spectra(path)
     with pytest.warns(UserWarning, match="turns back"):
         assert read_spectra(path, x_column=0).shape == (1, 8)
@@ -172,7 +206,7 @@ def test_a_doubtful_row_or_column_is_pointed_out(save, text, message):
 
 
 def test_an_unknown_column_is_refused_with_the_known_ones(save):
-    with pytest.raises(ValueError, match="y_column='d' is not a column. It has 'wavelength', 'a'"):
+    with pytest.raises(ValueError, match=r"y_column='d' is not a column. It has 'wavelength', 'a'"):
         read_spectra(save(TALL.to_csv()), y_column="d")
 
 

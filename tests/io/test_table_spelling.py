@@ -68,7 +68,9 @@ SPELLINGS = {
     "comment among rows": lambda text: after_third_line(text, "# lamp changed\n"),
     "title": lambda text: 'Batch 12, 5" cell\n\n' + text,
     "excel separator line": lambda text: "sep=;\n" + european(text),
-    "vendor header": lambda text: "Laser,785\nSize,1024,256,1,1\nOperator,\n>>>>>Begin<<<<<\n" + text,
+    "vendor header": lambda text: (
+        "Laser,785\nSize,1024,256,1,1\nOperator,\n>>>>>Begin<<<<<\n" + text
+    ),
     "very long header": lambda text: "Some setting of the instrument,off\n" * 20_000 + "\n" + text,
     "footer": lambda text: text + "\n[Comments]\nResolution,4\n",
     "capitals": str.upper,
@@ -85,10 +87,10 @@ def test_every_spelling_of_every_layout_gives_the_same_arrays(save, layout, spel
 
 
 def test_a_code_page_is_guessed_aloud_and_can_be_named(save):
-    path = save("sample,1,2\nблок,3,4\n".encode("cp1251"))
-    with pytest.warns(UserWarning, match="Windows-1252.*pass encoding"):
+    path = save("sample,1,2\nщи,3,4\n".encode("cp1251"))
+    with pytest.warns(UserWarning, match=r"Windows-1252.*pass encoding"):
         assert read_spectra(path).X.tolist() == [[3, 4]]
-    assert read_spectra(path, encoding="cp1251").names == ["блок"]
+    assert read_spectra(path, encoding="cp1251").names == ["щи"]
     with pytest.raises(ValueError, match="not valid utf-8"):
         read_spectra(path, encoding="utf-8")
 
@@ -146,13 +148,13 @@ def test_a_damaged_row_is_refused_with_its_line(save, layout, row, damage):
 def test_a_spoilt_position_at_either_end_is_not_taken_for_a_note(save, row):
     rows = [[x, 5.5] for x in range(400, 410)]
     rows[row][0] = f"about {rows[row][0]}"
-    with pytest.raises(ValueError, match="'about 40.' in column 0"):
+    with pytest.raises(ValueError, match=r"'about 40.' in column 0"):
         read_spectra(save(table(rows)))
 
 
 def test_a_second_table_is_refused_and_skip_rows_reaches_it(save):
     path = save("x,y\n1,5\n2,6\nsecond scan\nx,y\n1,7\n2,8\n")
-    with pytest.raises(ValueError, match="line 4: .*more than one table"):
+    with pytest.raises(ValueError, match=r"line 4: .*more than one table"):
         read_spectra(path)
     assert read_spectra(path, skip_rows=4).X.tolist() == [[7, 8]]
 
