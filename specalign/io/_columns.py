@@ -11,22 +11,19 @@ from specalign._base.arrays import FloatArray, IntArray
 from specalign._base.messages import warn
 from specalign.io._block import Block
 from specalign.io._files import fail
-from specalign.io._names import (
-    axis_rank,
-    channel,
-    distinct,
+from specalign.io._names import axis_rank, channel, distinct, is_label_name, words
+from specalign.io._series import (
+    CONVINCING,
     is_counting,
-    is_label_name,
     is_monotonic,
     is_regular,
     starts_with_a_leap,
-    words,
 )
 from specalign.io._table import Table
 
 _STAGE = ("x", "y", "z")
-# Fewer values than this may lie in even steps by chance.
-CONVINCING = 8
+# Other names of labels, such as "Sample" or "Conc 5", may also head a spectrum.
+_LABELS = ("class", "label", "group", "batch", "conc", "concentration")
 
 
 def label_values(table: Table, column: int, rows: IntArray) -> list[Any]:
@@ -56,7 +53,9 @@ def spectra_in_columns(
     ys = [table.column("y_column", key) for key in y_columns]
     if not ys:
         _check_text_columns(table, labels)
-    labels = labels | {column for column in table.texts if not table.is_numeric(column)}
+    unasked = {c for c in table.texts if not table.is_numeric(c) or words(header[c]) in _LABELS}
+    unasked -= {*labels, *ys}
+    labels = labels | unasked
     numeric = [
         column for column in range(len(header)) if column not in labels and table.is_filled(column)
     ]
@@ -88,6 +87,8 @@ def spectra_in_columns(
         )
     if len(sweeps) != 1:
         _doubt_axis(table, x, sweeps, chosen=x_column is not None)
+    if x_column is None and not ys:
+        _check_labels_are_steady(table, unasked, x)
     if not ys:
         ys = [column for column in others if not _is_bookkeeping(table, column, x)]
         ys = _check_signals(table, others if len(others) == 1 else ys, every_column)
@@ -198,7 +199,7 @@ def _unnamed_axis(table: Table, numeric: list[int], has_labels: bool, every_colu
             return numeric[1]  # behind the row numbers that pandas and R write
         if rivals and len(first) >= CONVINCING and is_monotonic(first):
             _fail_to_choose(table, "x_column", "the axis", [numeric[0], *rivals])
-    if numeric and not is_label_name(table.header[numeric[0]]):
+    if numeric and (every_column or not is_label_name(table.header[numeric[0]])):
         by_chance = 2 * len(table.values) <= CONVINCING <= len(numeric)
         plausible = every_column or not (has_labels or by_chance)
         if len(numeric) <= 2 or (plausible and _sweeps(leading[numeric[0]])):
@@ -259,7 +260,7 @@ def _is_bookkeeping(table: Table, column: int, x: int) -> bool:
     if len(values) and values.min() == values.max():
         return words(name) in _STAGE or is_label_name(name) or axis_rank(name) == 1
     counts = column < x and is_counting(values)
-    return counts or (axis_rank(name) > 0 and is_monotonic(values[np.isfinite(values)]))
+    return counts or (axis_rank(name) > 0 and _runs_along_axis(values[np.isfinite(values)]))
 
 
 def _check_signals(table: Table, ys: list[int], every_column: bool) -> list[int]:
@@ -268,6 +269,18 @@ def _check_signals(table: Table, ys: list[int], every_column: bool) -> list[int]
     if not every_column and len(set(kinds)) > 1 and 2 * len(kinds) >= len(ys):
         _fail_to_choose(table, "y_column", "the intensities", ys)
     return ys
+
+
+def _check_labels_are_steady(table: Table, labels: set[int], x: int) -> None:
+    """Refuse to join rows into a spectrum when their labels say that they are not one."""
+    for column in sorted(labels):
+        if is_label_name(table.header[column]) and len(set(table.texts[column])) > 1:
+            fail(
+                table.path,
+                f"{table.describe([column])} changes from row to row, which it would not along a "
+                f"spectrum; pass x_column={x} if that is the axis all the same, or layout='rows' "
+                "if each row is a spectrum",
+            )
 
 
 def _check_text_columns(table: Table, labels: set[int]) -> None:
@@ -293,19 +306,14 @@ def _long_form(
         )
 
     keys = [column for column in sorted({*others, *labels}) if column not in ys and is_key(column)]
-    signals = ys or [c for c in others if c not in keys and not axis_rank(table.header[c])]
-    signals = [c for c in signals if ys or c > x or not is_counting(table.numbers(c))] or others[
-        -1:
-    ]
+    varying = [column for column in others if column not in keys]
+    signals = ys or [c for c in varying if not _is_bookkeeping(table, c, x)] or others[-1:]
     keys = [column for column in keys if column not in signals]
     identities = list(zip(*(label_values(table, column, starts) for column in keys), strict=True))
     told_apart = bool(keys) and all(one != other for one, other in pairwise(identities))
     one_axis = all(np.array_equal(positions[rows], positions[sweeps[0]]) for rows in sweeps)
-    if (
-        not (told_apart or (one_axis and not _is_interleaved(sweeps)))
-        or min(lengths) < 2
-        or not signals
-    ):
+    stacked = one_axis and not _is_interleaved(sweeps)
+    if not (told_apart or stacked) or min(lengths) < 2 or not signals:
         return []
     if len(signals) > 1:
         fail(

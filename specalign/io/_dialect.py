@@ -144,6 +144,8 @@ def _find_decimal(path: Path, dialect: Dialect, lines: list[str]) -> str | None:
         rows = [
             dialect.split(line)[: -1 if len(line) == _CHARACTERS_TRIED else None] for line in tried
         ]
+        if rows and rows[0][:1] == ["name"]:  # a sample may be called "1,5"
+            rows = [cells[1:] for cells in rows]
         marked = [cell for cells in rows for cell in cells if "." in cell or "," in cell]
         votes = [point.is_number(cell) - comma.is_number(cell) for cell in marked]
         if lead := sum(votes):

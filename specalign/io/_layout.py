@@ -9,19 +9,16 @@ import numpy as np
 from specalign._base.arrays import FloatArray
 from specalign._base.messages import warn
 from specalign.io._block import Block
-from specalign.io._columns import CONVINCING, label_values, spectra_in_columns
+from specalign.io._columns import label_values, spectra_in_columns
 from specalign.io._files import fail
-from specalign.io._names import (
-    axis_positions,
-    axis_rank,
-    distinct,
+from specalign.io._names import axis_positions, axis_rank, distinct, is_label_name, words
+from specalign.io._series import (
+    CONVINCING,
     is_counting,
-    is_label_name,
     is_monotonic,
     is_nearly_monotonic,
     is_regular,
     starts_with_a_leap,
-    words,
 )
 from specalign.io._table import Table
 
@@ -85,8 +82,12 @@ def _find_layout(table: Table, labels: set[int]) -> str:
     stitched = has_corner and is_nearly_monotonic(across) and not axis_rank(corner)
     if not (is_monotonic(across) or stitched) or (first_row and by_chance):
         return "columns"
-    if not is_monotonic(down) or is_label_name(corner):
+    # "Sample" may also head a row of sample numbers. What we write is headed "name".
+    numbered = corner != "name" and is_counting(across) and not is_counting(down)
+    if not is_monotonic(down) or (is_label_name(corner) and not (numbered and is_regular(down))):
         return "rows"
+    if is_label_name(corner):
+        _fail_as_ambiguous(table)
 
     signs: dict[str, list[Any]] = {
         "rows": [is_counting(down), first_row and np.isnan(positions[:2]).all()],
@@ -99,9 +100,8 @@ def _find_layout(table: Table, labels: set[int]) -> str:
         return found[0]
     if len(across) <= _FEW < len(down) / 2:
         return "columns"
-    if len(down) <= _FEW < len(across) / 2 or (
-        corner and not axis_rank(corner) and not found and len(across) > len(down)
-    ):
+    heads_a_label = corner and not axis_rank(corner) and not found and len(across) > len(down)
+    if len(down) <= _FEW < len(across) / 2 or heads_a_label:
         return "rows"
     _fail_as_ambiguous(table)
 

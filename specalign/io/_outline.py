@@ -12,7 +12,8 @@ import numpy as np
 from specalign.io._dialect import Dialect, spread
 from specalign.io._files import fail, shown
 from specalign.io._lines import Lines
-from specalign.io._names import axis_positions, axis_rank, is_label_name, is_monotonic, is_unit
+from specalign.io._names import axis_positions, axis_rank, is_label_name, is_unit
+from specalign.io._series import is_monotonic
 
 _CELLS_TRIED = 5000
 _ORNAMENT = re.compile(r"[-=_*+|:~#\s]+|>>>>>.*")
@@ -80,7 +81,10 @@ class _Survey:
 
     def is_numeric(self, cells: list[str]) -> bool:
         """Return whether a line is mostly numbers, like a row or a header of positions."""
-        return self.has_width(cells) and self.count(cells) >= max(2, self.usual_count / 2)
+        if not self.has_width(cells):
+            return False
+        enough = 2 if is_label_name(cells[0]) else max(2, self.usual_count / 2)
+        return self.count(cells) >= enough
 
     def fits(self, cells: list[str]) -> bool:
         """Return whether a line has the table's width and no text among its numbers."""

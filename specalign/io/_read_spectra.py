@@ -15,7 +15,7 @@ from specalign.io._bruker import read_bruker
 from specalign.io._files import PathLike, fail, file_kind
 from specalign.io._jcamp import read_jcamp
 from specalign.io._layout import Request, spectra_in_table
-from specalign.io._names import is_monotonic
+from specalign.io._series import is_monotonic
 from specalign.io._sources import find_paths, short_names, spectra_in
 from specalign.io._spc import read_spc
 from specalign.io._spectra import Spectra, combine

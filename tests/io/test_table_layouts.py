@@ -157,6 +157,18 @@ def test_rows_without_a_position_are_left_out(save):
             np.tile(X, (4, 1)),
         ),
         (
+            table([["Sample", 1, 2, 3], *np.c_[AXIS, X.T]]),
+            "could be the axis; pass layout='rows'",
+            {"layout": "columns"},
+            X,
+        ),
+        (
+            TALL.assign(group=np.arange(12) // 6).to_csv(),
+            "'group' changes from row to row.*x_column=0",
+            {"x_column": 0},
+            X,
+        ),
+        (
             LONG.assign(error=X.ravel()[::-1]).to_csv(index=False),
             "long form.*'value', 'error'.*y_column",
             {"y_column": "value"},

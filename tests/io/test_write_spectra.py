@@ -11,7 +11,7 @@ AWKWARD = ["a", "007", "1", "2.5", "1,5", "NA", "nan", "=1+1", "'=x", "-3", "@",
 AWKWARD += ["name", "1 2 3", "4;5;6", "x|y", '"', "'", "400 nm", "sep=;", "##TITLE=", "1.234"]
 
 
-@pytest.mark.parametrize("seed", range(300))
+@pytest.mark.parametrize("seed", [*range(300), 592, 2290])
 def test_what_is_written_reads_back_exactly(tmp_path, seed):
     rng = np.random.default_rng(seed)
     n_rows, n_points = rng.integers(1, 12), rng.integers(2, 12)
