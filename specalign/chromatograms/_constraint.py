@@ -1,0 +1,56 @@
+"""The band around a global fit, outside which a match is penalised."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from specalign._base.arrays import FloatArray, IntArray
+from specalign.chromatograms._groups import Groups
+from specalign.chromatograms._settings import Settings
+
+
+@dataclass(frozen=True)
+class Bands:
+    """The band of each pair in a batch, in cycles of the group that is being aligned."""
+
+    # Where the global fit puts each reference point, and where each column lies.
+    centres: FloatArray
+    columns: FloatArray
+    # Half the width of the band.
+    widths: FloatArray
+    # The penalty outside it, or for a soft constraint the penalty per cycle; 0 for no band.
+    weights: FloatArray
+    hard: bool
+
+    @classmethod
+    def around(
+        cls,
+        predicted: FloatArray,
+        tolerances: FloatArray,
+        b: Groups,
+        highest: FloatArray,
+        settings: Settings,
+    ) -> Self:
+        """Lay bands around predicted times. An infinite tolerance leaves a pair free."""
+        cycles, bound = b.cycles[:, None], np.isfinite(tolerances)
+        return cls(
+            predicted / cycles,
+            b.times / cycles,
+            np.ceil(np.where(bound, tolerances, 0) / b.cycles),
+            bound * 2 * highest / settings.constraint_ramp,
+            settings.constraint == "hard",
+        )
+
+    @classmethod
+    def none(cls, count: int) -> Self:
+        """Leave `count` pairs free."""
+        unused = np.zeros((count, 1))
+        return cls(unused, unused, np.zeros(count), np.zeros(count), False)
+
+    def penalties(self, rows: IntArray, columns: IntArray) -> FloatArray | float:
+        """Return what the band takes from some cells of the first matrix."""
+        if self.weights[0] == 0:
+            return 0.0
+        excess = np.abs(self.centres[0, rows] - self.columns[0, columns]) - self.widths[0]
+        return self.weights[0] * np.where(excess < 0.5, 0.0, 1.0 if self.hard else excess)

@@ -1,0 +1,375 @@
+"""The ChromatogramAligner estimator."""
+
+from dataclasses import asdict, replace
+from functools import partial
+from itertools import pairwise
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from specalign._base.arrays import FloatArray, float_dtype
+from specalign._base.blocks import check_threads, check_verbose
+from specalign._base.fitting import all_or_nothing
+from specalign._base.lazy import is_lazy, map_lazily
+from specalign._base.naming import public
+from specalign._base.parameters import check_number, check_option, is_option, refuse
+from specalign._base.transformer import average_score
+from specalign.chromatograms import _validation
+from specalign.chromatograms._global_fit import Fitter
+from specalign.chromatograms._model import Model
+from specalign.chromatograms._reference import Outline, borrow_absent, choose_reference
+from specalign.chromatograms._result import RunAlignment
+from specalign.chromatograms._runs import Runs
+from specalign.chromatograms._settings import Settings
+from specalign.chromatograms._workflow import Workflow
+
+
+@public("specalign")
+class ChromatogramAligner(TransformerMixin, BaseEstimator):
+    """Align the fragment chromatograms of each analyte across runs, as in DIA and SRM.
+
+    A sample is a run. X has the shape (runs, points), (runs, fragments, points) or (runs,
+    analytes, fragments, points), with NaN for absent analytes, absent fragments and the end of a
+    short group. Each group is aligned to its reference by dynamic programming, near a global fit
+    that is learnt from the run's own analytes.
+
+    Parameters
+    ----------
+    reference : "central", int or array-like, default="central"
+        The run to align to: the one whose peaks lie nearest to those of the others, a training
+        run's index, or a run. An analyte that it lacks is borrowed from a training run.
+    method : {"refined", "classic"}, default="refined"
+        "refined" maps times to a fraction of a sample. "classic" is DIAlign, with whole samples.
+    mode : {"hybrid", "local", "global"}, default="hybrid"
+        "local" aligns each group freely, "global" applies the run's global fit alone, and
+        "hybrid" keeps each path near that fit. It needs 10 analytes with signal, or 3 `anchors`,
+        and is otherwise local.
+    similarity : str, default="dotProductMasked"
+        "dotProductMasked", "dotProduct", "cosineAngle", "cosine2Angle", "euclideanDist",
+        "covariance" or "correlation"; see `specalign.chromatograms.similarity_matrix`.
+    time_channel : bool, default=False
+        Whether fragment 0 of each group holds its times.
+    x_axis : array-like of shape (n_points,) or "columns", default=None
+        Without a time channel, the rising times that all groups share. "columns" reads a
+        DataFrame's labels, and None counts points from 0.
+    output : {"flat", "groups", "areas"}, default="flat"
+        What `transform` returns for a run: all intensities in one row, the same in the layout of
+        X, or the peak area of each analyte.
+    boundaries : array-like of shape (n_analytes, 2), default=None
+        The times between which each peak lies in the reference. None or NaN takes the peak at the
+        reference's anchor, or else its tallest peak.
+    fill : {"edge", "nan"}, default="edge"
+        What enters where a run has no data: the nearest value (0 for an absent group), or NaN.
+    global_fit : {"lowess", "linear"}, default="lowess"
+        The form of the global fit.
+    span : float or "auto", default="auto"
+        The share of the anchors in each local line. "auto" is a sixth, but 10 to 200 anchors; for
+        the classic method on given anchors it is 0.1.
+    tolerance_factor : float, default=3.5
+        How far a hybrid path may stray for free, in standard deviations of the global fit.
+    constraint : {"soft", "hard"}, default="soft"
+        Whether the penalty past that distance keeps growing, or is constant.
+    constraint_ramp : float or "auto", default="auto"
+        The number of cycles over which it grows to twice the highest similarity; smaller is
+        stricter. "auto" is 100 for the refined method and 1 for the classic.
+    normalization : {"mean", "L2", "none"}, default="mean"
+        What each group is divided by before it is compared.
+    smoothing_window, smoothing_order : int, default=11 and 4
+        The Savitzky-Golay filter for the comparison: an odd number of points, or 0 for none, and
+        a degree. The output is never smoothed.
+    mask_quantile, mask_cosine : float, default=0.96 and 0.3
+        "dotProductMasked" drops a match above this quantile if the cosine of twice the angle
+        between its fragment ratios is at most this.
+    gap_quantile, gap_open_factor, gap_extend_factor : float, default=0.5, 0.125 and 40.0
+        Opening and extending a gap cost these multiples of that quantile of the similarities.
+    overlap : bool, default=True
+        Whether gaps at both ends of a group are free. False aligns end to end.
+    n_jobs : int, default=None
+        Number of threads: None is one and -1 is every core. Results do not depend on it.
+    verbose : int, default=0
+        1 shows a progress bar for long work.
+
+    Attributes
+    ----------
+    reference_ : ndarray
+        The reference run, in the layout of one run of X.
+    reference_runs_ : ndarray of shape (n_analytes,)
+        The training run that each reference group comes from, or -1 for one given as an array.
+    apexes_ : ndarray of shape (n_analytes,)
+        The time of each analyte's peak in the reference; NaN for a flat group.
+    boundaries_ : ndarray of shape (n_analytes, 2)
+        The times between which that peak is integrated.
+    x_axis_ : ndarray of shape (n_points,) or None
+        The shared times, or None with a time channel.
+    n_features_in_ : int
+        The length of the second axis of X in `fit`.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Column names seen in `fit`, if they were all strings.
+
+    See Also
+    --------
+    specalign.chromatograms.align_pair : Aligns one pair of groups.
+
+    References
+    ----------
+    S. Gupta, S. Ahadi, W. Zhou and H. Röst, DIAlignR, Mol. Cell. Proteomics 18 (2019) 806.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from specalign import ChromatogramAligner
+    >>> from specalign.datasets import make_chromatograms
+    >>> data = make_chromatograms(random_state=0)
+    >>> aligner = ChromatogramAligner(0, time_channel=True).fit(data.X)
+    >>> errors = aligner.align(data.X).to_run(data.apexes[0]) - data.apexes
+    >>> bool(np.median(np.abs(errors)) < 0.5)  # in seconds, with a point every 3 s
+    True
+    """
+
+    def __init__(
+        self,
+        reference: str | int | ArrayLike = "central",
+        *,
+        method: str = "refined",
+        mode: str = "hybrid",
+        similarity: str = "dotProductMasked",
+        time_channel: bool = False,
+        x_axis: str | ArrayLike | None = None,
+        output: str = "flat",
+        boundaries: ArrayLike | None = None,
+        fill: str = "edge",
+        global_fit: str = "lowess",
+        span: float | str = "auto",
+        tolerance_factor: float = 3.5,
+        constraint: str = "soft",
+        constraint_ramp: float | str = "auto",
+        normalization: str = "mean",
+        smoothing_window: int = 11,
+        smoothing_order: int = 4,
+        mask_quantile: float = 0.96,
+        mask_cosine: float = 0.3,
+        gap_quantile: float = 0.5,
+        gap_open_factor: float = 0.125,
+        gap_extend_factor: float = 40.0,
+        overlap: bool = True,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.reference = reference
+        self.method = method
+        self.mode = mode
+        self.similarity = similarity
+        self.time_channel = time_channel
+        self.x_axis = x_axis
+        self.output = output
+        self.boundaries = boundaries
+        self.fill = fill
+        self.global_fit = global_fit
+        self.span = span
+        self.tolerance_factor = tolerance_factor
+        self.constraint = constraint
+        self.constraint_ramp = constraint_ramp
+        self.normalization = normalization
+        self.smoothing_window = smoothing_window
+        self.smoothing_order = smoothing_order
+        self.mask_quantile = mask_quantile
+        self.mask_cosine = mask_cosine
+        self.gap_quantile = gap_quantile
+        self.gap_open_factor = gap_open_factor
+        self.gap_extend_factor = gap_extend_factor
+        self.overlap = overlap
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: ArrayLike, y: Any = None, *, anchors: ArrayLike | None = None) -> Self:
+        """Learn the reference group of each analyte, and its peak.
+
+        Parameters
+        ----------
+        X : array-like of 2, 3 or 4 dimensions
+            Training runs. The central one is chosen among at most 64 evenly spaced runs.
+        y : None
+            Ignored.
+        anchors : array-like of shape (n_runs, n_analytes), default=None
+            Known apex times, NaN where unknown. Those of the reference run are kept, so that
+            `transform` and `align` can take anchors too.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        settings = Settings.checked(self.get_params(deep=False))
+        check_threads(self.n_jobs)
+        check_verbose(self.verbose)
+        span = None
+        if not is_option(self.span, "auto"):
+            span = check_number("span", self.span, above=0, at_most=1, otherwise="'auto'")
+        linear = check_option("global_fit", self.global_fit, ("lowess", "linear")) == "linear"
+        factor = check_number("tolerance_factor", self.tolerance_factor, above=0, at_most=1e9)
+        output = check_option("output", self.output, ("flat", "groups", "areas"))
+        fill = check_option("fill", self.fill, ("edge", "nan"))
+        with all_or_nothing(self):
+            rows, self.x_axis_ = _validation.training_runs(self, X)
+            runs = Runs.of(rows, self.x_axis_)
+            known = _validation.check_anchors(anchors, rows)
+            boundaries = _validation.check_boundaries(self.boundaries, runs.shape[1])
+            reference, row = choose_reference(self.reference, runs, rows.shape[1:], self.n_jobs)
+            if known is not None and row < 0:
+                rule = "'central' or a run's index, since anchors must cover the reference too"
+                refuse("reference", self.reference, rule)
+            self._anchors = None if known is None else known[row].copy()
+
+            outline = Outline.of(reference, self.n_jobs, self._anchors)
+            self.reference_runs_ = np.full(runs.shape[1], row)
+            if not outline.lengths.all():
+                fitter = Fitter(linear, span, **outline.scales())
+                workflow = Workflow(reference, settings, fitter, factor, self.n_jobs, 0)
+                borrow_absent(workflow, outline, runs, self.reference_runs_)
+                outline = Outline.of(reference, self.n_jobs, self._anchors)
+            if not is_option(self.reference, "central") and not outline.usable.any():
+                refuse("reference", self.reference, "a run with a trace that is not flat")
+
+            self.reference_ = reference.data.reshape(*rows.shape[1:-1], -1)
+            self.boundaries_ = np.where(np.isnan(boundaries), outline.peaks[:, ::2], boundaries)
+            self.apexes_ = outline.peaks[:, 1].copy()
+            self._settings = asdict(settings)
+            self._fitter = {"linear": linear, "span": span, **outline.scales()}
+            self._tolerance_factor, self._output, self._fill = factor, output, fill
+        return self
+
+    def transform(self, X: ArrayLike, *, anchors: ArrayLike | None = None) -> FloatArray:
+        """Put the raw intensities of each run on the reference's axes, independently of the others.
+
+        Parameters
+        ----------
+        X : array-like of 2, 3 or 4 dimensions
+            Runs with the training analytes and fragments. With a time channel, the number of
+            points may differ. A Dask array gives a lazy result.
+        anchors : array-like of shape (n_runs, n_analytes), default=None
+            Known apex times for the global fits, NaN where unknown; `fit` needs them too. A run
+            with too few finds its own.
+
+        Returns
+        -------
+        ndarray
+            By `output`, of shape (n_runs, n_analytes * n_fragments * n_points), in the layout of
+            X, or of shape (n_runs, n_analytes). Padding becomes 0, and a time channel counts on
+            over it. float32 for float32 input, otherwise float64.
+        """
+        rows, known = _validation.new_runs(self, X, anchors)
+        if not is_lazy(rows):
+            return self._model().transform(rows, known)
+        model = self._model()
+        model = replace(model, workflow=replace(model.workflow, verbose=0))
+        result = (model.row_shape(rows.ndim), float_dtype(rows))
+        if known is None:
+            return map_lazily(model.transform, rows, *result)
+        edges = np.unique(np.cumsum([0, *rows.chunks[0]])).tolist()
+        chunks = [
+            (partial(model.transform, anchors=known[start:stop], first=start), rows[start:stop])
+            for start, stop in pairwise(edges)
+        ]
+        return np.concatenate([map_lazily(*chunk, *result) for chunk in chunks])
+
+    def fit_transform(
+        self, X: ArrayLike, y: Any = None, *, anchors: ArrayLike | None = None
+    ) -> FloatArray:
+        """Fit on `X`, then transform it.
+
+        Parameters
+        ----------
+        X, y, anchors
+            As in `fit`. The anchors serve both steps.
+
+        Returns
+        -------
+        ndarray
+            As from `transform`.
+        """
+        return self.fit(X, anchors=anchors).transform(X, anchors=anchors)
+
+    def align(self, X: ArrayLike, *, anchors: ArrayLike | None = None) -> RunAlignment:
+        """Align runs, and report how.
+
+        Parameters
+        ----------
+        X, anchors
+            As in `transform`.
+
+        Returns
+        -------
+        RunAlignment
+            The `aligned` runs, the mapped `times`, a `confidence` and an area for each group,
+            and methods that map times, list them, and move companion data.
+        """
+        rows, known = _validation.new_runs(self, X, anchors)
+        return self._model().align(rows, known)
+
+    def score(self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
+        """Rate the alignment of `X` without labels; higher is better.
+
+        Parameters
+        ----------
+        X : array-like of 2, 3 or 4 dimensions
+            Runs with the training analytes and fragments.
+        y : None
+            Ignored.
+        sample_weight : array-like of shape (n_runs,), default=None
+            Weight of each run in the mean.
+
+        Returns
+        -------
+        float
+            @@SCORE@@
+        """
+        rows = _validation.new_runs(self, X, None)[0]
+        return average_score(self._model().scores(rows), sample_weight)
+
+    def get_feature_names_out(self, input_features: ArrayLike | None = None) -> NDArray[np.object_]:
+        """Name the output columns.
+
+        Parameters
+        ----------
+        input_features : array-like of str, default=None
+            A name for each place along the second axis of X: for 4-D input, the analytes.
+
+        Returns
+        -------
+        ndarray of str
+            Such as "analyte3" for an area and "analyte3_fragment0_point17" for an intensity. A
+            2-D X keeps its names, or takes them from `x_axis`.
+        """
+        check_is_fitted(self)
+        names = OneToOneFeatureMixin.get_feature_names_out(self, input_features)
+        _, n_analytes, n_fragments, n_points = self._model().workflow.reference.shape
+        if self.reference_.ndim == 1 and self._output != "areas":
+            axis = [] if self.x_axis is None or self.x_axis_ is None else self.x_axis_.tolist()
+            return np.array([repr(time) for time in axis], dtype=object) if axis else names
+        if input_features is None or self.reference_.ndim < 3:
+            names = np.array([f"analyte{index}" for index in range(n_analytes)], dtype=object)
+        if self._output == "areas":
+            return names
+        places = [f"_fragment{f}_point{p}" for f, p in np.ndindex(n_fragments, n_points)]
+        return np.array([f"{name}{place}" for name in names for place in places], dtype=object)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.three_d_array = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+    def _model(self) -> Model:
+        workflow = Workflow(
+            Runs.of(self.reference_[None], self.x_axis_, "the reference"),
+            Settings(**self._settings),
+            Fitter(**self._fitter),
+            self._tolerance_factor,
+            self.n_jobs,
+            self.verbose,
+        )
+        peaks = np.insert(self.boundaries_, 1, self.apexes_, axis=1)
+        return Model(workflow, peaks, self._anchors, self._output, self._fill)

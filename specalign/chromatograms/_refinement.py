@@ -1,0 +1,178 @@
+"""Sub-sample refinement of a path, by local correlation, into a map that never decreases."""
+
+import numpy as np
+
+from specalign._base.arrays import FloatArray, IntArray, frozen
+from specalign._base.kernel import kernel, vector_kernel
+from specalign.chromatograms._groups import Groups
+
+
+def _gaussian(sigma: float) -> FloatArray:
+    reach = int(np.ceil(3 * sigma))
+    return frozen(np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2))
+
+
+# Widths in samples: for averaging the path's offsets, and for the correlation.
+AVERAGING, WINDOW = _gaussian(2.0), _gaussian(3.0)
+# Whole offsets tried on either side of the path's.
+REACH = 2
+# The weight of a match with no signal, against a mean weight of 1.
+LEAST_WEIGHT = 1e-9
+
+
+def refined_times(
+    a: Groups,
+    b: Groups,
+    partners: IntArray,
+    products: FloatArray,
+) -> FloatArray:
+    """Return the time in `b` of each point of a; NaN before the first match and after the last."""
+    weights = products / np.maximum(products.max(axis=1, keepdims=True), 1e-300) + LEAST_WEIGHT
+    spans = np.zeros((len(partners), 2), dtype=np.int64)
+    offsets, support = np.zeros(products.shape), np.zeros(products.shape)
+    average_offsets(partners, weights, AVERAGING, spans, offsets, support)
+    sharpen_offsets(a.values, b.values, b.lengths, spans, WINDOW, offsets)
+    times = np.full(products.shape, np.nan)
+    rising_times(offsets, support, spans, b.times, b.lengths, times)
+    return times
+
+
+@kernel
+def average_offsets(
+    partners: IntArray,
+    weights: FloatArray,
+    window: FloatArray,
+    spans: IntArray,
+    offsets: FloatArray,
+    support: FloatArray,
+) -> None:
+    """Write the span of the matches, and over it their local mean offset and their total weight.
+
+    Where no match is near, the last offset holds.
+    """
+    half = len(window) // 2
+    for pair in range(len(partners)):
+        start = stop = 0
+        for i in range(partners.shape[1]):
+            if partners[pair, i] >= 0:
+                start, stop = start if stop else i, i + 1
+        spans[pair, 0], spans[pair, 1] = start, stop
+        offset = 0.0
+        for i in range(start, stop):
+            # Summing changes keeps a constant offset exact.
+            total = change = 0.0
+            for near in range(max(i - half, start), min(i + half + 1, stop)):
+                j = partners[pair, near]
+                weight = weights[pair, near] * window[near - i + half] * (j >= 0)
+                total += weight
+                change += weight * (j - near - offset)
+            if total > 0:
+                offset += change / total
+            offsets[pair, i], support[pair, i] = offset, total + LEAST_WEIGHT
+
+
+@vector_kernel
+def _spread_out(values: FloatArray, margin: int, window: FloatArray) -> tuple[FloatArray, ...]:
+    """Return a group point by point between margins of zeros, and 1 / its length per window."""
+    n_fragments, n_points = values.shape
+    flat = np.zeros((n_points + 2 * margin) * n_fragments)
+    squares, factors = np.zeros(n_points + 2 * margin), np.zeros(n_points + 2 * margin)
+    for fragment in range(n_fragments):
+        for point in range(n_points):
+            flat[(point + margin) * n_fragments + fragment] = values[fragment, point]
+            squares[point + margin] += values[fragment, point] ** 2
+    for tap in range(len(window)):
+        for start in range(len(squares) - len(window) + 1):
+            factors[start] += window[tap] * squares[start + tap]
+    for start in range(len(factors)):
+        factors[start] = 1 / np.sqrt(factors[start]) if factors[start] > 0 else 0.0
+    return flat, factors
+
+
+@vector_kernel
+def _dot(weighted: FloatArray, flat: FloatArray, start: int) -> float:
+    total = 0.0
+    for index in range(len(weighted)):
+        total += weighted[index] * flat[np.uint64(start + index)]
+    return total
+
+
+@kernel
+def _vertex(before: float, middle: float, after: float) -> float:
+    curvature = 2 * middle - before - after
+    return (after - before) / (2 * curvature) if curvature > 1e-9 * middle else 0.0
+
+
+@kernel
+def sharpen_offsets(
+    a: FloatArray,
+    b: FloatArray,
+    lengths_b: IntArray,
+    spans: IntArray,
+    window: FloatArray,
+    offsets: FloatArray,
+) -> None:
+    """Move each offset to the nearby peak of the windowed correlation, where there is one.
+
+    A parabola misplaces the peak of a lopsided correlation. It does the same when `a` is compared
+    with itself, where the answer is known, so that error is taken off.
+    """
+    n_fragments, half = a.shape[1], len(window) // 2
+    margin = half + REACH + 1
+    taps, weighted = np.empty(len(window) * n_fragments), np.empty(len(window) * n_fragments)
+    for index in range(len(taps)):
+        taps[index] = window[index // n_fragments]
+    scores = np.empty(2 * REACH + 1)
+    for pair in range(len(a)):
+        flat_a, factors_a = _spread_out(a[pair], margin, window)
+        flat_b, factors_b = _spread_out(b[pair], margin, window)
+        for i in range(spans[pair, 0], spans[pair, 1]):
+            whole = int(np.rint(offsets[pair, i]))
+            own = i + margin - half
+            if not 0 <= i + whole < lengths_b[pair]:
+                continue
+            for index in range(len(taps)):
+                weighted[index] = taps[index] * flat_a[np.uint64(own * n_fragments + index)]
+            best = 0
+            for trial in range(len(scores)):
+                start = own + whole + trial - REACH
+                scores[trial] = _dot(weighted, flat_b, start * n_fragments) * factors_b[start]
+                best = trial if scores[trial] > scores[best] else best
+            if 0 < best < 2 * REACH:
+                found = _vertex(scores[best - 1], scores[best], scores[best + 1])
+                for trial in range(3):
+                    start = own + trial - 1
+                    scores[trial] = _dot(weighted, flat_a, start * n_fragments) * factors_a[start]
+                error = _vertex(scores[0], scores[1], scores[2])
+                offsets[pair, i] = whole + best - REACH + (found - error)
+
+
+@kernel
+def rising_times(
+    offsets: FloatArray,
+    weights: FloatArray,
+    spans: IntArray,
+    times_b: FloatArray,
+    lengths_b: IntArray,
+    out: FloatArray,
+) -> None:
+    """Write the times of the nearest positions that never decrease, by pooling those that do."""
+    size = offsets.shape[1]
+    means, totals, starts = np.empty(size), np.empty(size), np.empty(size, dtype=np.int64)
+    for pair in range(len(offsets)):
+        pools, stop = 0, spans[pair, 1]
+        for i in range(spans[pair, 0], stop):
+            mean, total, start = i + offsets[pair, i], weights[pair, i], i
+            while pools > 0 and means[pools - 1] > mean:
+                pools -= 1
+                total += totals[pools]
+                mean += (means[pools] - mean) * totals[pools] / total
+                start = starts[pools]
+            means[pools], totals[pools], starts[pools] = mean, total, start
+            pools += 1
+        for pool in range(pools - 1, -1, -1):
+            left = max(min(int(means[pool]), lengths_b[pair] - 2), 0)
+            earlier, later = times_b[pair, left], times_b[pair, min(left + 1, lengths_b[pair] - 1)]
+            for i in range(starts[pool], stop):
+                out[pair, i] = earlier + (means[pool] - left) * (later - earlier)
+            stop = starts[pool]
