@@ -48,7 +48,8 @@ class Pairs:
     def matrices(self) -> Matrices:
         """The similarity matrices; those of unusable pairs are empty."""
         a, b = self.a, self.b
-        shapes = np.column_stack([a.lengths, b.lengths]) * self.usable[:, None]
+        shapes = np.column_stack([a.lengths, b.lengths])
+        shapes *= (self.usable & shapes.all(axis=1))[:, None]
         matrices = Matrices.of_groups(a.values, b.values, a.present, shapes, self.settings)
         return matrices.masked(self.settings)
 
@@ -61,9 +62,9 @@ class Pairs:
         """The cost of opening and of extending a gap in each pair."""
         return self._levels[0]
 
-    def bands(self, predicted: FloatArray, tolerances: FloatArray) -> Bands:
+    def bands(self, predicted: FloatArray, tolerances: FloatArray, ramps: FloatArray) -> Bands:
         """Return the bands around the times that a global fit predicts."""
-        return Bands.around(predicted, tolerances, self.b, self._levels[1], self.settings)
+        return Bands.around(predicted, tolerances, self.b, self._levels[1] / ramps, self.settings)
 
     def paths(self, bands: Bands) -> Paths:
         """Find the best path of each pair."""

@@ -29,16 +29,19 @@ class Bands:
         predicted: FloatArray,
         tolerances: FloatArray,
         b: Groups,
-        highest: FloatArray,
+        strengths: FloatArray,
         settings: Settings,
     ) -> Self:
-        """Lay bands around predicted times. An infinite tolerance leaves a pair free."""
+        """Lay bands around predicted times. An infinite tolerance leaves a pair free.
+
+        `strengths` is the highest similarity of each pair, divided by its ramp.
+        """
         cycles, bound = b.cycles[:, None], np.isfinite(tolerances)
         return cls(
             predicted / cycles,
             b.times / cycles,
             np.ceil(np.where(bound, tolerances, 0) / b.cycles),
-            bound * 2 * highest / settings.constraint_ramp,
+            bound * 2 * strengths,
             settings.constraint == "hard",
         )
 

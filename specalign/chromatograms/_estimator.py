@@ -68,13 +68,15 @@ class ChromatogramAligner(TransformerMixin, BaseEstimator):
     span : float or "auto", default="auto"
         The share of the anchors in each local line. "auto" is a sixth, but 10 to 200 anchors; for
         the classic method on given anchors it is 0.1.
-    tolerance_factor : float, default=3.5
-        How far a hybrid path may stray for free, in standard deviations of the global fit.
+    tolerance_factor : float or "auto", default="auto"
+        How far a hybrid path may stray for free, in standard deviations of the global fit. "auto"
+        is 3.5, which the refined method lowers in a run where many of the anchors found are wrong.
     constraint : {"soft", "hard"}, default="soft"
         Whether the penalty past that distance keeps growing, or is constant.
     constraint_ramp : float or "auto", default="auto"
         The number of cycles over which it grows to twice the highest similarity; smaller is
-        stricter. "auto" is 100 for the refined method and 1 for the classic.
+        stricter. "auto" is the odds that a found anchor is right, from 1 in a crowded run to 99 in
+        a clean one; 30 for given anchors; and 1 for the classic method or a hard constraint.
     normalization : {"mean", "L2", "none"}, default="mean"
         What each group is divided by before it is compared.
     smoothing_window, smoothing_order : int, default=11 and 4
@@ -143,7 +145,7 @@ class ChromatogramAligner(TransformerMixin, BaseEstimator):
         fill: str = "edge",
         global_fit: str = "lowess",
         span: float | str = "auto",
-        tolerance_factor: float = 3.5,
+        tolerance_factor: float | str = "auto",
         constraint: str = "soft",
         constraint_ramp: float | str = "auto",
         normalization: str = "mean",
@@ -205,11 +207,9 @@ class ChromatogramAligner(TransformerMixin, BaseEstimator):
         settings = Settings.checked(self.get_params(deep=False))
         check_threads(self.n_jobs)
         check_verbose(self.verbose)
-        span = None
-        if not is_option(self.span, "auto"):
-            span = check_number("span", self.span, above=0, at_most=1, otherwise="'auto'")
+        span = _number_or_auto("span", self.span, at_most=1)
         linear = check_option("global_fit", self.global_fit, ("lowess", "linear")) == "linear"
-        factor = check_number("tolerance_factor", self.tolerance_factor, above=0, at_most=1e9)
+        factor = _number_or_auto("tolerance_factor", self.tolerance_factor, at_most=1e9)
         output = check_option("output", self.output, ("flat", "groups", "areas"))
         fill = check_option("fill", self.fill, ("edge", "nan"))
         with all_or_nothing(self):
@@ -373,3 +373,9 @@ class ChromatogramAligner(TransformerMixin, BaseEstimator):
         )
         peaks = np.insert(self.boundaries_, 1, self.apexes_, axis=1)
         return Model(workflow, peaks, self._anchors, self._output, self._fill)
+
+
+def _number_or_auto(name: str, value: Any, at_most: float) -> float | None:
+    if is_option(value, "auto"):
+        return None
+    return check_number(name, value, above=0, at_most=at_most, otherwise="'auto'")

@@ -1,6 +1,6 @@
 """The drift of a whole run against the reference, fitted to one anchor per analyte."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -15,6 +15,8 @@ _LEAST_NEIGHBOURS, _MOST_NEIGHBOURS = 10, 200
 _MIXTURE_ROUNDS = 15
 _FIRST_INLIER_SHARE = 0.7
 _RIDGE = 0.02
+# In Laplace scales: this much holds 95 % of the right anchors.
+_LEAST_REACH = 3.0
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,10 @@ class GlobalFit:
     times: FloatArray
     shifts: FloatArray
     spread: float
+    # From a robust fit: the odds that an anchor is right, and the distance from the fit at which
+    # it is as likely to be wrong.
+    odds: float | None = None
+    reach: float = np.inf
 
     def __call__(self, times: FloatArray) -> FloatArray:
         """Return the shift at `times`. Past the last knot on either side, it stays the same."""
@@ -50,15 +56,14 @@ class Fitter:
         times, shifts = times[known], shifts[known]
         if len(known) < 2:
             return GlobalFit(np.zeros(1), shifts if len(known) else np.zeros(1), np.inf)
-        knots, fitted, spread = (self._mixture if robust else self._classic)(times, shifts)
-        knots, first = np.unique(knots, return_index=True)
+        fit = (self._mixture if robust else self._classic)(times, shifts)
+        knots, first = np.unique(fit.times, return_index=True)
         # No fit may turn time back.
-        mapped = knots + fitted[first]
-        return GlobalFit(knots, fitted[first] + (np.maximum.accumulate(mapped) - mapped), spread)
+        mapped = knots + fit.shifts[first]
+        lift = np.maximum.accumulate(mapped) - mapped
+        return replace(fit, times=knots, shifts=fit.shifts[first] + lift)
 
-    def _classic(
-        self, times: FloatArray, shifts: FloatArray
-    ) -> tuple[FloatArray, FloatArray, float]:
+    def _classic(self, times: FloatArray, shifts: FloatArray) -> GlobalFit:
         """Fit by least squares or LOWESS; the spread is the residual standard error."""
         count = len(times)
         neighbours = int((self.span or _CLASSIC_SPAN) * count + 1e-7)
@@ -69,11 +74,9 @@ class Fitter:
             knots, fitted = times, lowess(times, times + shifts, neighbours) - times
             curve = fitted
         squares = np.sum((shifts - fitted) ** 2)
-        return knots, curve, float(np.sqrt(squares / (count - 2))) if count > 2 else np.inf
+        return GlobalFit(knots, curve, np.sqrt(squares / (count - 2)) if count > 2 else np.inf)
 
-    def _mixture(
-        self, times: FloatArray, shifts: FloatArray
-    ) -> tuple[FloatArray, FloatArray, float]:
+    def _mixture(self, times: FloatArray, shifts: FloatArray) -> GlobalFit:
         """Fit by expectation-maximisation, with Laplace residuals and uniform outliers.
 
         Each anchor is judged against a prediction from the others.
@@ -101,11 +104,14 @@ class Fitter:
                     times, shifts, weights, neighbours + 1, ridge=_RIDGE, alone=True
                 )
             errors = np.abs(shifts - fitted)
-        spread = float(np.sqrt(2) * scale)
         if self.linear:
             knots = np.array(self.extent)
-            return knots, _line(times, shifts, weights, knots), spread
-        return times, local_lines(times, shifts, weights, neighbours + 1, ridge=_RIDGE), spread
+            curve = _line(times, shifts, weights, knots)
+        else:
+            knots, curve = times, local_lines(times, shifts, weights, neighbours + 1, ridge=_RIDGE)
+        odds = share / (1 - share)
+        reach = scale * max(np.log(odds * self.duration / (2 * scale)), _LEAST_REACH)
+        return GlobalFit(knots, curve, np.sqrt(2) * scale, odds, reach)
 
 
 def _line(x: FloatArray, y: FloatArray, weights: FloatArray, at: FloatArray) -> FloatArray:

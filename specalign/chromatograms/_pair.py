@@ -183,7 +183,8 @@ def align_pair(
     overlap : bool, default=True
         Whether gaps at both ends are free.
     constraint, constraint_ramp
-        As in `constrain_similarity`. "auto" is 100 for the refined method and 1 for the classic.
+        As in `constrain_similarity`. "auto" is 30, but 1 for the classic method or a hard
+        constraint.
 
     Returns
     -------
@@ -215,7 +216,7 @@ def align_pair(
         settings, band = replace(settings, constraint="hard", constraint_ramp=1.0), 0.0
 
     pairs = Pairs.prepare(group_a, group_b, settings, lambda _: "b")
-    bands = pairs.bands(expected, np.array([band]))
+    bands = pairs.bands(expected, np.array([band]), np.array([settings.ramp()]))
     paths = pairs.paths(bands)
     times, matched = pairs.times(paths, expected)
     if settings.mode == "global" and not settings.classic:

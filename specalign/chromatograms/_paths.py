@@ -139,5 +139,6 @@ def _trace_back(
             if move == M:
                 partners[pair, i] = j
             if not free and i > 0 and j > 0:
-                table = moves[pair, i - 1, j - 1] >> 2 * move & 3
+                bits = moves[pair, i - 1, j - 1] >> 2 * move
+                table = A if bits & A else bits & B
         starts[pair] = step

@@ -5,6 +5,23 @@ import numpy as np
 from specalign._base.arrays import FloatArray, IntArray
 from specalign._base.kernel import kernel
 
+_SAMPLE = 32
+
+
+@kernel
+def _pivot(sample: FloatArray, share: float) -> float:
+    """Return a sampled value a little past the wanted share, so that the smaller side is kept."""
+    margin = 0.5 + np.sqrt(len(sample) * share * (1 - share))
+    wanted = max(share * len(sample) + (margin if share < 0.5 else -margin), 0.0)
+    pivot = -np.inf
+    for candidate in range(len(sample)):
+        below = 0
+        for other in range(len(sample)):
+            below += sample[other] < sample[candidate]
+        if below <= wanted and sample[candidate] > pivot:
+            pivot = sample[candidate]
+    return pivot
+
 
 @kernel
 def row_quantiles(values: FloatArray, counts: IntArray, share: float, out: FloatArray) -> None:
@@ -12,6 +29,7 @@ def row_quantiles(values: FloatArray, counts: IntArray, share: float, out: Float
 
     Quantiles interpolate linearly, like NumPy's. An empty row gets 0.
     """
+    sample = np.empty(_SAMPLE)
     for row in range(len(values)):
         pool, size = values[row], counts[row]
         position = share * (size - 1)
@@ -20,8 +38,11 @@ def row_quantiles(values: FloatArray, counts: IntArray, share: float, out: Float
         # `high` is the least value that was discarded for being too large.
         low, high, seed = 0.0, np.inf, 1
         while size > 0:
-            seed = seed * 48271 % 2147483647
-            pivot = pool[seed % size]
+            drawn = sample[: _SAMPLE if size > 16 * _SAMPLE else 1]
+            for index in range(len(drawn)):
+                seed = (seed * 1103515245 + 12345) & 0x7FFFFFFF
+                drawn[index] = pool[seed * size >> 31]
+            pivot = _pivot(drawn, rank / size)
             below = above = kept = 0
             for index in range(size):
                 below += pool[index] < pivot

@@ -26,7 +26,7 @@ SIMILARITIES = (
 _WIDEST_WINDOW = 1001
 _HIGHEST_ORDER = 20
 _LARGEST_FACTOR = 1e9
-_AUTO_RAMP = {"classic": 1.0, "refined": 100.0}
+_USUAL_RAMP = 30.0
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Settings:
     gap_extend_factor: float = 40.0
     overlap: bool = True
     constraint: str = "soft"
-    constraint_ramp: float = _AUTO_RAMP["refined"]
+    constraint_ramp: float | str = "auto"
 
     @classmethod
     def checked(cls, parameters: Mapping[str, Any]) -> Self:
@@ -61,9 +61,9 @@ class Settings:
                 name, given[name], at_least=at_least, at_most=at_most, otherwise=otherwise
             )
 
-        method = option("method", "refined", "classic")
-        if is_option(given["constraint_ramp"], "auto"):
-            given["constraint_ramp"] = _AUTO_RAMP[method]
+        ramp = given["constraint_ramp"]
+        if not is_option(ramp, "auto"):
+            ramp = number("constraint_ramp", 1e-3, _LARGEST_FACTOR, "'auto'")
         order = check_integer("smoothing_order", given["smoothing_order"], at_most=_HIGHEST_ORDER)
         window = check_integer(
             "smoothing_window", given["smoothing_window"], at_most=_WIDEST_WINDOW
@@ -72,7 +72,7 @@ class Settings:
             rule = f"an odd number above smoothing_order, which is {order}, or 0 for no smoothing"
             refuse("smoothing_window", window, rule)
         return cls(
-            method=method,
+            method=option("method", "refined", "classic"),
             mode=option("mode", "hybrid", "local", "global"),
             similarity=option("similarity", *SIMILARITIES),
             normalization=option("normalization", "mean", "L2", "none"),
@@ -85,10 +85,18 @@ class Settings:
             gap_extend_factor=number("gap_extend_factor", 0, _LARGEST_FACTOR),
             overlap=check_flag("overlap", given["overlap"]),
             constraint=option("constraint", "soft", "hard"),
-            constraint_ramp=number("constraint_ramp", 1e-3, _LARGEST_FACTOR, "'auto'"),
+            constraint_ramp=ramp,
         )
 
     @property
     def classic(self) -> bool:
         """Whether to follow DIAlign to the sample."""
         return self.method == "classic"
+
+    def ramp(self, odds: float | None = None) -> float:
+        """Return the constraint's ramp, given the `odds` that a free path is right, if known."""
+        if not isinstance(self.constraint_ramp, str):
+            return self.constraint_ramp
+        if self.classic or self.constraint == "hard":
+            return 1.0
+        return _USUAL_RAMP if odds is None else max(odds, 1.0)

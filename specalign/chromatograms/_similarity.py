@@ -20,8 +20,8 @@ _COSINE_GAP = 0.95
 _LEAST_GAP = 0.01
 # Exact quantiles need the matrix in memory: this many cells take 200 MB.
 _MOST_EXACT_CELLS = 25_000_000
-# The refined method takes its quantiles from every k-th point, but from this many at least.
-_LEAST_SAMPLED_POINTS = 48
+# The refined method takes its quantiles from every k-th point: up to this many, if k allows.
+_SAMPLED_POINTS = 50
 _WIDEST_SAMPLING = 8
 # What centring leaves of a constant column, relative to its size.
 _ROUNDING = 1e-14
@@ -57,8 +57,8 @@ class Matrices:
         return cls(_sweep.GIVEN, values, values, np.array([s.shape], dtype=np.int64), np.zeros(1))
 
     def cells(self) -> FloatArray:
-        """Return the matrices, each flattened at the start of a row of zeros."""
-        cells = np.zeros((len(self.shapes), max(self.shapes.prod(axis=1).max(), 1)))
+        """Return the matrices, each flattened at the start of its row."""
+        cells = np.empty((len(self.shapes), max(self.shapes.prod(axis=1).max(), 1)))
         _sweep.fill_matrices(self.kind, self.a, self.b, self.shapes, self.strong, cells)
         return cells
 
@@ -81,8 +81,7 @@ class Matrices:
         """Return the gap penalties, as (pairs, 2), and the size of each highest similarity."""
         sample = self._sample(settings)
         cells = sample.cells()
-        inside = np.arange(cells.shape[1]) < sample.shapes.prod(axis=1, keepdims=True)
-        highest = np.abs(np.where(inside, cells, cells[:, :1]).max(axis=1))
+        highest = np.abs(cells.max(axis=1))
         return gap_costs(sample._quantiles(cells, settings.gap_quantile), settings), highest
 
     def _quantiles(self, cells: FloatArray, share: float) -> FloatArray:
@@ -93,7 +92,7 @@ class Matrices:
     def _sample(self, settings: Settings) -> Self:
         """Return the matrices of every k-th point, where k follows from a pair's own shape."""
         steps = np.ceil(np.sqrt(self.shapes.prod(axis=1, keepdims=True) / _MOST_EXACT_CELLS))
-        coarse = 1 if settings.classic else self.shapes // _LEAST_SAMPLED_POINTS
+        coarse = 1 if settings.classic else -(-self.shapes // _SAMPLED_POINTS)
         steps = np.maximum(steps, np.clip(coarse, 1, _WIDEST_SAMPLING)).astype(np.int64)
         if steps.max() == 1:
             return self

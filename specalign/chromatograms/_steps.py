@@ -180,8 +180,8 @@ def constrain_similarity(
     require_few_cells(n, m, "s", MOST_STORED_CELLS)
     band = np.array([check_number("tolerance", tolerance, at_least=0, allow_infinity=True)])
     axis = _check_group("b", np.zeros(m), times_b)
-    highest = np.abs(matrix.max(keepdims=True))[0]
-    bands = Bands.around(check_prediction(predicted, n)[None], band, axis, highest, settings)
+    strength = np.abs(matrix.max(keepdims=True))[0] / settings.ramp()
+    bands = Bands.around(check_prediction(predicted, n)[None], band, axis, strength, settings)
     return matrix - bands.penalties(np.arange(n)[:, None], np.arange(m))
 
 

@@ -17,6 +17,12 @@ EPSILON = 1e-6
 
 
 @kernel
+def _larger(x: float, y: float) -> float:
+    """Compile to one instruction, which `max` does not, since it looks out for NaN."""
+    return x if x > y else y
+
+
+@kernel
 def _similarity_row(
     kind: int, a: FloatArray, b: FloatArray, pair: int, i: int, strong: float, row: FloatArray
 ) -> None:
@@ -25,45 +31,47 @@ def _similarity_row(
     The last feature is not a fragment: a product of at least `strong` is masked if its size is
     below the product of those two.
     """
-    last = a.shape[1] - 1
-    if kind == GIVEN:
-        for j in range(len(row)):
-            row[j] = a[pair, i, j]
-        return
-    for j in range(len(row)):
+    last, m = a.shape[1] - 1, len(row)
+    # A step that does not apply runs for no cell. With branches, numba would count references to
+    # the arrays on every row, which is slow.
+    multiplied = last if kind < DISTANCE else 0
+    for j in range(m):
         row[j] = 0.0
-    if kind == DISTANCE:
-        for fragment in range(last):
-            u = a[pair, fragment, i]
-            for j in range(len(row)):
-                row[j] += (u - b[pair, fragment, j]) ** 2
-        for j in range(len(row)):
-            row[j] = 1 / (1 + EPSILON + np.sqrt(row[j]))
-        return
-    for fragment in range(last):
-        u = a[pair, fragment, i]
-        if u != 0:
-            for j in range(len(row)):
-                row[j] += u * b[pair, fragment, j]
-    if kind == MASKED_PRODUCT:
-        u = a[pair, last, i]
-        for j in range(len(row)):
-            masked = (row[j] >= strong) & (abs(row[j]) < u * b[pair, last, j])
-            row[j] = 0.0 if masked else row[j]
-    elif kind == DOUBLE_ANGLE:
-        for j in range(len(row)):
-            row[j] = 2 * row[j] * row[j] - 1
+    for triple in range(multiplied // 3):
+        f = 3 * triple
+        u, v, w = a[pair, f, i], a[pair, f + 1, i], a[pair, f + 2, i]
+        for j in range(m):
+            row[j] += u * b[pair, f, j] + v * b[pair, f + 1, j] + w * b[pair, f + 2, j]
+    for f in range(multiplied // 3 * 3, multiplied):
+        u = a[pair, f, i]
+        for j in range(m):
+            row[j] += u * b[pair, f, j]
+    for j in range(m * (kind == MASKED_PRODUCT)):
+        masked = (row[j] >= strong) & (abs(row[j]) < a[pair, last, i] * b[pair, last, j])
+        row[j] = 0.0 if masked else row[j]
+    for j in range(m * (kind == DOUBLE_ANGLE)):
+        row[j] = 2 * row[j] * row[j] - 1
+    for f in range(last * (kind == DISTANCE)):
+        u = a[pair, f, i]
+        for j in range(m):
+            row[j] += (u - b[pair, f, j]) * (u - b[pair, f, j])
+    for j in range(m * (kind == DISTANCE)):
+        row[j] = 1 / (1 + EPSILON + np.sqrt(row[j]))
+    for j in range(m * (kind == GIVEN)):
+        row[j] = a[pair, i, j]
 
 
 @kernel
 def fill_matrices(
     kind: int, a: FloatArray, b: FloatArray, shapes: IntArray, strong: FloatArray, out: FloatArray
 ) -> None:
-    """Write each pair's similarity matrix, flattened, at the start of its row of `out`."""
+    """Write each pair's matrix, flattened, into its row of `out`; its first cell fills the rest."""
     for pair in range(len(out)):
-        m = shapes[pair, 1]
-        for i in range(shapes[pair, 0]):
+        n, m = shapes[pair, 0], shapes[pair, 1]
+        for i in range(n):
             _similarity_row(kind, a, b, pair, i, strong[pair], out[pair, i * m : (i + 1) * m])
+        for rest in range(n * m, out.shape[1]):
+            out[pair, rest] = out[pair, 0] if rest else 0.0
 
 
 @kernel
@@ -72,39 +80,40 @@ def _advance(
 ) -> None:
     """Move the rolling rows of M, A and B down by one. Only B depends on its own row."""
     for j in range(len(row)):
-        rolling[M, j + 1] = row[j] + rolling[BEST, j]
-    for j in range(len(row)):
-        rolling[A, j + 1] = rolling[NEXT_A, j + 1]
-    rolling[M, 0] = rolling[B, 0] = gap = -np.inf
+        in_m, in_a = row[j] + rolling[BEST, j], rolling[NEXT_A, j + 1]
+        rolling[M, j + 1], rolling[A, j + 1] = in_m, in_a
+        row[j] = _larger(in_m, in_a) - gap_open
+    rolling[M, 0] = rolling[B, 0] = -np.inf
     rolling[A, 0] = rolling[BEST, 0] = border
-    for j in range(len(row)):
-        match, skip = rolling[M, j], rolling[A, j]
-        row[j] = (match if match > skip else skip) - gap_open
-    for j in range(len(row)):
-        gap -= gap_extend
-        gap = gap if gap > row[j] else row[j]
-        rolling[B, j + 1] = gap
+    rolling[B, 1] = gap = border - gap_open
+    # Each step waits for the one before, so it takes two cells at a time.
+    for step in range((len(row) - 1) // 2):
+        first, second = row[2 * step], row[2 * step + 1]
+        rolling[B, 2 * step + 2] = _larger(first, gap - gap_extend)
+        gap = _larger(_larger(second, first - gap_extend), gap - 2 * gap_extend)
+        rolling[B, 2 * step + 3] = gap
+    for j in range(1 + (len(row) - 1) // 2 * 2, len(row)):
+        rolling[B, j + 1] = _larger(row[j - 1], gap - gap_extend)
 
 
 @kernel
-def _choose(gap_open: float, gap_extend: float, rolling: FloatArray, moves: IntArray) -> None:
-    """Record the best way out of each cell of a row. On ties M goes before B, and B before A."""
-    for j in range(len(moves)):
+def _choose(
+    m: int, gap_open: float, gap_extend: float, rolling: FloatArray, moves: IntArray, i: int
+) -> None:
+    """Record the best way out of each cell of row `i`. On ties M goes before B, and B before A.
+
+    The bit of B says that it beats M, and the bit of A that it beats both.
+    """
+    for j in range(m):
         in_m, in_a, in_b = rolling[M, j + 1], rolling[A, j + 1], rolling[B, j + 1]
         opened_m, opened_a, opened_b = in_m - gap_open, in_a - gap_open, in_b - gap_open
         longer_a, longer_b = in_a - gap_extend, in_b - gap_extend
-
-        best = in_b if in_b > in_m else in_m
-        to_m = A if in_a > best else B if in_b > in_m else M
-        rolling[BEST, j + 1] = in_a if in_a > best else best
-
-        best = opened_b if opened_b > opened_m else opened_m
-        to_a = A if longer_a > best else B if opened_b > opened_m else M
-        rolling[NEXT_A, j + 1] = longer_a if longer_a > best else best
-
-        best = longer_b if longer_b > opened_m else opened_m
-        to_b = A if opened_a > best else B if longer_b > opened_m else M
-        moves[j] = to_m << 2 * M | to_a << 2 * A | to_b << 2 * B
+        to_m, to_a = _larger(in_b, in_m), _larger(opened_b, opened_m)
+        rolling[BEST, j + 1], rolling[NEXT_A, j + 1] = _larger(in_a, to_m), _larger(longer_a, to_a)
+        into_m = (in_a > to_m) * A | (in_b > in_m) * B
+        into_a = (longer_a > to_a) * A | (opened_b > opened_m) * B
+        into_b = (opened_a > _larger(longer_b, opened_m)) * A | (longer_b > opened_m) * B
+        moves[i, j] = into_m << 2 * M | into_a << 2 * A | into_b << 2 * B
 
 
 @kernel
@@ -134,7 +143,8 @@ def sweep(
     buffer = np.empty(moves.shape[2])
     for pair in range(len(shapes)):
         n, m = shapes[pair, 0], shapes[pair, 1]
-        row, rows, width, weight = buffer[:m], rolling[pair], widths[pair], weights[pair]
+        row, rows, own_moves = buffer[:m], rolling[pair], moves[pair]
+        width, weight = widths[pair], weights[pair]
         gap_open, gap_extend = gaps[pair, 0], gaps[pair, 1]
         for i in range(first, min(stop, n)):
             _similarity_row(kind, a, b, pair, i, strong[pair], row)
@@ -144,6 +154,6 @@ def sweep(
                     excess = abs(centre - columns[pair, j]) - width
                     row[j] -= 0.0 if excess < 0.5 else weight if hard else weight * excess
             _advance(row, -gaps[pair, 2] - i * gaps[pair, 3], gap_open, gap_extend, rows)
-            _choose(gap_open, gap_extend, rows, moves[pair, i, :m])
+            _choose(m, gap_open, gap_extend, rows, own_moves, i)
             for table in range(3):
                 last_columns[pair, table, i + 1] = rows[table, m]

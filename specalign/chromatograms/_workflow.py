@@ -18,6 +18,7 @@ from specalign.chromatograms._settings import Settings
 LEAST_FOUND_ANCHORS, LEAST_GIVEN_ANCHORS = 10, 3
 # Groups this long are surveyed at half their rate, which is exact enough for laying a band.
 _LEAST_POINTS_TO_HALVE = 100
+_CLASSIC_TOLERANCE = 3.5
 
 
 class Drift(NamedTuple):
@@ -29,6 +30,7 @@ class Drift(NamedTuple):
     fit: GlobalFit
     # Half the width of the band, or infinity if the paths are free.
     tolerance: float
+    ramp: float
 
 
 class Aligned(NamedTuple):
@@ -49,7 +51,7 @@ class Workflow:
     reference: Runs
     settings: Settings
     fitter: Fitter
-    tolerance_factor: float
+    tolerance_factor: float | None
     n_jobs: int | None
     verbose: int
 
@@ -87,8 +89,13 @@ class Workflow:
             curve = fitter(times[run], shifts[run], not (given[run] and self.settings.classic))
             least = LEAST_GIVEN_ANCHORS if given[run] else LEAST_FOUND_ANCHORS
             bound = mode == "hybrid" and np.count_nonzero(~np.isnan(shifts[run])) >= least
-            tolerance = self.tolerance_factor * curve.spread if bound else np.inf
-            return Drift(times[run], shifts[run], curve, tolerance)
+            # Only found anchors tell how often a free path goes wrong.
+            learnt = not (given[run] or self.settings.classic)
+            tolerance = (self.tolerance_factor or _CLASSIC_TOLERANCE) * curve.spread
+            if learnt and self.tolerance_factor is None:
+                tolerance = min(tolerance, curve.reach)
+            ramp = self.settings.ramp(curve.odds if learnt else None)
+            return Drift(times[run], shifts[run], curve, tolerance if bound else np.inf, ramp)
 
         # A lone analyte has no others to learn from.
         if n_analytes > 1 or mode == "global":
@@ -105,10 +112,10 @@ class Workflow:
 
         def align_block(block: Block) -> None:
             raw, pairs = self.pairs(runs, block)
-            predicted, tolerances = expectations(pairs, drifts[block.runs])
-            times, matched = predicted, pairs.usable
+            times, *limits = expectations(pairs, drifts[block.runs])
+            matched = pairs.usable
             if self.settings.mode != "global":
-                times, matched = pairs.times(pairs.paths(pairs.bands(times, tolerances)), times)
+                times, matched = pairs.times(pairs.paths(pairs.bands(times, *limits)), times)
             block.put(all_matched, matched)
             finish(Aligned(block, raw, pairs, times, matched))
 
@@ -122,10 +129,10 @@ class Workflow:
         run_blocks(work, blocks, n_jobs=self.n_jobs, verbose=self.verbose, label=label)
 
 
-def expectations(pairs: Pairs, drifts: list[Drift]) -> tuple[FloatArray, FloatArray]:
-    """Return the times that the global fits of its runs predict for a block, and the tolerances."""
+def expectations(pairs: Pairs, drifts: list[Drift]) -> tuple[FloatArray, ...]:
+    """Return the predicted times, the tolerance and the ramp of each group in a block."""
     times = pairs.a.times.reshape(len(drifts), -1)
     shifts = np.array([drift.fit(row) for drift, row in zip(drifts, times, strict=True)])
     predicted = np.maximum.accumulate((times + shifts).reshape(pairs.a.times.shape), axis=1)
-    tolerances = np.repeat([drift.tolerance for drift in drifts], len(predicted) // len(drifts))
-    return predicted, tolerances
+    limits = [(drift.tolerance, drift.ramp) for drift in drifts]
+    return predicted, *np.repeat(limits, len(predicted) // len(drifts), axis=0).T
