@@ -13,7 +13,7 @@ from specalign.chromatograms._groups import Groups, require_same_fragments
 from specalign.chromatograms._mapping import extend_flanks, matched_products, path_times
 from specalign.chromatograms._paths import Paths, best_paths
 from specalign.chromatograms._refinement import refined_times
-from specalign.chromatograms._resampling import halved, on_cycles_of, resample
+from specalign.chromatograms._resampling import halved, on_cycles_of
 from specalign.chromatograms._settings import Settings
 from specalign.chromatograms._similarity import Matrices
 from specalign.chromatograms._smoothing import smoothed_values
@@ -86,25 +86,9 @@ class Pairs:
         else:
             products = self._products(paths)
             times = refined_times(self.a, self.b, paths.partners, products)
-        matched = (paths.partners >= 0).any(axis=1)
+        matched = paths.partners.max(axis=1) >= 0
         times = np.where(matched[:, None], extend_flanks(times, self.a.times), predicted)
         return np.maximum.accumulate(times, axis=1), matched  # against rounding
-
-    def correlations(self, times: FloatArray) -> FloatArray:
-        """Return the correlation of each reference with its group read at `times`.
-
-        Each fragment is centred on its own, so that a baseline earns nothing.
-        """
-        measured = self.a.measured[:, None]
-        counts = np.maximum(self.a.lengths, 1)[:, None, None]
-        a, b = (
-            (side - side.sum(axis=2, keepdims=True) / counts) * measured
-            for side in (self.a.values, resample(self.b, times, self.a.lengths))
-        )
-        ab, aa, bb = (np.einsum("gfp,gfp->g", *two) for two in ((a, b), (a, a), (b, b)))
-        lengths = np.sqrt(aa) * np.sqrt(bb)
-        correlations = np.divide(ab, lengths, out=np.zeros(len(ab)), where=lengths > 0)
-        return np.clip(correlations, -1, 1) * self.usable
 
     def _products(self, paths: Paths) -> FloatArray:
         products = np.empty(self.a.times.shape)

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from specalign._base.arrays import FloatArray, IntArray
-from specalign.chromatograms._groups import Groups
+from specalign.chromatograms._groups import LATEST_TIME, Groups
 from specalign.chromatograms._settings import Settings
 
 
@@ -40,7 +40,7 @@ class Bands:
         return cls(
             predicted / cycles,
             b.times / cycles,
-            np.ceil(np.where(bound, tolerances, 0) / b.cycles),
+            np.ceil(np.minimum(tolerances, 4 * LATEST_TIME) / b.cycles),
             bound * 2 * strengths,
             settings.constraint == "hard",
         )

@@ -20,7 +20,12 @@ from specalign._base.transformer import average_score
 from specalign.chromatograms import _validation
 from specalign.chromatograms._global_fit import Fitter
 from specalign.chromatograms._model import Model
-from specalign.chromatograms._reference import Outline, borrow_absent, choose_reference
+from specalign.chromatograms._reference import (
+    Outline,
+    borrow_absent,
+    check_training,
+    choose_reference,
+)
 from specalign.chromatograms._result import RunAlignment
 from specalign.chromatograms._runs import Runs
 from specalign.chromatograms._settings import Settings
@@ -230,6 +235,7 @@ class ChromatogramAligner(TransformerMixin, BaseEstimator):
                 workflow = Workflow(reference, settings, fitter, factor, self.n_jobs, 0)
                 borrow_absent(workflow, outline, runs, self.reference_runs_)
                 outline = Outline.of(reference, self.n_jobs, self._anchors)
+            check_training(runs, reference, self.n_jobs)
             if not is_option(self.reference, "central") and not outline.usable.any():
                 refuse("reference", self.reference, "a run with a trace that is not flat")
 
@@ -324,7 +330,9 @@ class ChromatogramAligner(TransformerMixin, BaseEstimator):
         Returns
         -------
         float
-            @@SCORE@@
+            How well the raw groups agree with their references, each moved rigidly by the shift
+            found at its best match; the mean over groups, at most 1. Warping earns nothing, and
+            a group of pure noise is charged for it.
         """
         rows = _validation.new_runs(self, X, None)[0]
         return average_score(self._model().scores(rows), sample_weight)

@@ -11,8 +11,8 @@ from specalign._base.arrays import FloatArray, Rows, float_dtype
 from specalign._base.messages import name_rows, warn
 from specalign.chromatograms._resampling import integrate, map_times, resample
 from specalign.chromatograms._result import RunAlignment
-from specalign.chromatograms._runs import Block, Runs
-from specalign.chromatograms._score import group_scores
+from specalign.chromatograms._runs import Runs
+from specalign.chromatograms._score import confidences, group_scores
 from specalign.chromatograms._workflow import Aligned, Drift, Workflow
 
 
@@ -61,8 +61,8 @@ class Model:
             self._write_groups(groups[rows], aligned)
             self._write_areas(areas[rows], aligned)
             block.put(times[rows], np.where(a.measured, aligned.times, np.nan))
-            correlations = aligned.pairs.correlations(aligned.times)
-            block.put(confidence[rows], correlations.clip(0) * aligned.matched)
+            agreement = confidences(a, aligned.pairs.b, aligned.times)
+            block.put(confidence[rows], agreement * aligned.matched)
             part = reference_times[block.analytes]
             part[:] = np.where(a.measured, a.times, np.nan)[: len(part)]
 
@@ -89,7 +89,8 @@ class Model:
         scores = np.empty(runs.shape[:2])
 
         def finish(rows: slice, aligned: Aligned) -> None:
-            aligned.block.put(scores[rows], group_scores(aligned, self._peaks_of(aligned.block)))
+            smoothed = aligned.pairs.a, aligned.pairs.b
+            aligned.block.put(scores[rows], group_scores(aligned.raw, smoothed, aligned.times))
 
         self._run(runs, None, finish, quiet=True)
         return scores.mean(axis=1)
@@ -120,18 +121,18 @@ class Model:
             )
         return drifts
 
-    def _peaks_of(self, block: Block) -> FloatArray:
-        return np.tile(self.peaks[block.analytes], (block.runs.stop - block.runs.start, 1))
-
     def _write_groups(self, out: FloatArray, aligned: Aligned) -> None:
         """Write intensities into 4-D `out`, and the reference's times if it has a channel left."""
-        a, n_fragments = aligned.pairs.a, aligned.raw.values.shape[1]
-        values = resample(aligned.raw, aligned.times, a.lengths, self.fill)
-        aligned.block.put(out[:, :, -n_fragments:], values)
+        a, b = aligned.raw
+        n_fragments = b.values.shape[1]
+        aligned.block.put(
+            out[:, :, -n_fragments:], resample(b, aligned.times, a.lengths, self.fill)
+        )
         if out.shape[2] > n_fragments:
             aligned.block.put(out[:, :, 0], a.times)
 
     def _write_areas(self, out: FloatArray, aligned: Aligned) -> None:
-        a, boundaries = aligned.pairs.a, self._peaks_of(aligned.block)[:, ::2]
+        (a, b), (runs, analytes) = aligned.raw, aligned.block
+        boundaries = np.tile(self.peaks[analytes, ::2], (runs.stop - runs.start, 1))
         limits = map_times(boundaries, np.where(a.measured, a.times, np.nan), aligned.times)
-        aligned.block.put(out, integrate(aligned.raw, np.nan_to_num(limits)))
+        aligned.block.put(out, integrate(b, np.nan_to_num(limits)))

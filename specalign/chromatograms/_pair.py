@@ -11,6 +11,7 @@ from specalign._base.parameters import check_flag, check_number
 from specalign.chromatograms._chain import Pairs
 from specalign.chromatograms._constraint import Bands
 from specalign.chromatograms._paths import best_paths, require_few_cells, running_scores
+from specalign.chromatograms._score import confidences
 from specalign.chromatograms._settings import Settings
 from specalign.chromatograms._similarity import Matrices
 from specalign.chromatograms._steps import (
@@ -62,7 +63,7 @@ class PairAlignment:
     times : ndarray of shape (n,)
         For each point of a, the matching time in b. They never decrease.
     confidence : float
-        The correlation of the aligned groups, from 0 to 1.
+        The share of the aligned signal that agrees in time and in fragment ratios, from 0 to 1.
     times_b : ndarray
         The times that `index_b` counts: those given, unless b had to be resampled because its
         cycle time differs from that of a by more than 2 %.
@@ -222,10 +223,10 @@ def align_pair(
     if settings.mode == "global" and not settings.classic:
         times = np.maximum.accumulate(expected, axis=1)
     index_a, index_b = paths.steps[0, :, paths.starts[0] :]
-    scores = np.zeros(0)
+    scores: FloatArray = np.zeros(0)
     if len(index_a):
         scores = running_scores(pairs.matrices, bands, pairs.gaps, settings.overlap, paths)
-    confidence = max(float(pairs.correlations(times)[0]), 0.0) if matched[0] else 0.0
+    confidence = float(confidences(pairs.a, pairs.b, times)[0] * matched[0])
     axis_b = pairs.b.times[0, : pairs.b.lengths[0]]
     score = float(scores[-1]) if len(scores) else 0.0
     return PairAlignment(index_a, index_b, score, scores, times[0, :n], confidence, axis_b)

@@ -23,7 +23,7 @@ def find_peaks(groups: Groups, expected: FloatArray | None = None) -> FloatArray
     total = (groups.values * scales).sum(axis=1)
     total = np.where(measured, total, total[rows, last, None])
     total = gaussian_filter1d(total, _SMOOTHING, axis=1, mode="nearest")
-    total -= np.sort(np.where(measured, total, np.inf))[rows, last.clip(0) // 4, None]
+    total -= np.sort(np.where(measured, total, total.max()))[rows, last.clip(0) // 4, None]
 
     top = np.where(measured, total, -np.inf).argmax(axis=1)
     before, after = (top - 1).clip(0), np.minimum(top + 1, last)

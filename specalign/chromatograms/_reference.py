@@ -7,10 +7,12 @@ import numpy as np
 
 from specalign._base.arrays import BoolArray, FloatArray, IntArray
 from specalign._base.blocks import run_blocks
+from specalign._base.lazy import is_lazy
+from specalign._base.messages import warn
 from specalign._base.parameters import is_integer, is_option, refuse
 from specalign._base.reference import check_row_index
 from specalign._base.rows import spaced_indices
-from specalign.chromatograms._groups import real_array
+from specalign.chromatograms._groups import real_array, require_same_fragments
 from specalign.chromatograms._paths import require_few_cells
 from specalign.chromatograms._peaks import find_peaks
 from specalign.chromatograms._resampling import resample
@@ -18,6 +20,8 @@ from specalign.chromatograms._runs import Block, Runs
 from specalign.chromatograms._workflow import Workflow
 
 _MOST_CANDIDATES = 64
+# No trace rises this often in a row by chance.
+_LEAST_STEPS_OF_TIMES = 20
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,8 @@ class Outline:
         def measure(block: Block) -> tuple[Any, ...]:
             groups = run.groups(block)
             longest = int(groups.lengths.argmax())
-            require_few_cells(*groups.lengths[[longest, longest]], run.namer(block)(longest))
+            length = groups.lengths[longest]
+            require_few_cells(length, length, run.namer(block)(longest))
             peaks = find_peaks(groups, None if expected is None else expected[block.analytes])
             return groups.times, groups.lengths, groups.usable, peaks
 
@@ -82,6 +87,24 @@ def choose_reference(
         return Runs.of(run[None].copy(), runs.axis, "the reference"), -1
     chosen = runs.load(row, row + 1)
     return replace(chosen, data=np.array(chosen.data, dtype=np.float64, order="C")), row
+
+
+def check_training(runs: Runs, reference: Runs, n_jobs: int | None) -> None:
+    """Check every training run against the reference; a Dask array is checked when it is used."""
+    references = reference.repeated(len(runs.data))
+
+    def check(block: Block) -> None:
+        require_same_fragments(references.groups(block), runs.groups(block), runs.namer(block))
+
+    if not is_lazy(runs.data):
+        run_blocks(check, runs.blocks(), n_jobs=n_jobs)
+    if runs.axis is not None and runs.shape[2] > 1:
+        steps = np.diff(reference.data[0, :, 0])
+        if (steps > 0).sum() >= _LEAST_STEPS_OF_TIMES and not (steps <= 0).any():
+            warn(
+                "Fragment 0 rises steadily in every group of the reference, yet it is aligned as "
+                "an intensity; if it holds the times, set time_channel=True."
+            )
 
 
 def borrow_absent(workflow: Workflow, outline: Outline, runs: Runs, sources: IntArray) -> None:

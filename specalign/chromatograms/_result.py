@@ -32,8 +32,9 @@ class RunAlignment:
     reference_times : ndarray of shape (n_analytes, n_points)
         The time of each reference point.
     confidence : ndarray of shape (n_runs, n_analytes)
-        The correlation of each aligned group with its reference, from 0 to 1. It is 0 for a flat
-        or absent group, which follows the global fit.
+        The share of each aligned group's signal that agrees with its reference in time and in
+        fragment ratios, from 0 to 1. It is 0 for a flat or absent group, which follows the global
+        fit.
     areas : ndarray of shape (n_runs, n_analytes)
         The area under all fragments between the mapped boundaries of the reference's peak, in
         intensity times time. No baseline is subtracted.

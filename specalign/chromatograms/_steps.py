@@ -1,5 +1,7 @@
 """The steps that lead from two groups to the matrix that is aligned, one function each."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -188,7 +190,8 @@ def constrain_similarity(
 def check_matrix(s: ArrayLike) -> FloatArray:
     """Return a similarity matrix as float64."""
     rule = f"a matrix of finite numbers, at most {LARGEST_SCORE:g} in size, that is not empty"
-    if len(shape := getattr(s, "shape", ())) == 2:
+    shape: Any = getattr(s, "shape", ())
+    if len(shape) == 2:
         require_few_cells(shape[0], shape[1], "s")
     matrix = real_array("s", s, rule)
     if matrix.ndim != 2 or not matrix.size or not max(matrix.max(), -matrix.min()) <= LARGEST_SCORE:

@@ -37,7 +37,8 @@ class Aligned(NamedTuple):
     """The groups of a block, with their mapped times."""
 
     block: Block
-    raw: Groups
+    # The references and the groups, as they were given.
+    raw: tuple[Groups, Groups]
     pairs: Pairs
     times: FloatArray
     # Which groups had something to align.
@@ -55,10 +56,10 @@ class Workflow:
     n_jobs: int | None
     verbose: int
 
-    def pairs(self, runs: Runs, block: Block) -> tuple[Groups, Pairs]:
-        """Read a block, and prepare its groups and their references."""
-        a, b = self.reference.repeated(len(runs.data)).groups(block), runs.groups(block)
-        return b, Pairs.prepare(a, b, self.settings, runs.namer(block))
+    def pairs(self, runs: Runs, block: Block) -> tuple[tuple[Groups, Groups], Pairs]:
+        """Return the references of a block and its groups, raw and prepared."""
+        raw = self.reference.repeated(len(runs.data)).groups(block), runs.groups(block)
+        return raw, Pairs.prepare(*raw, self.settings, runs.namer(block))
 
     def drifts(self, runs: Runs, anchors: tuple[FloatArray, FloatArray] | None) -> list[Drift]:
         """Fit each run, to the user's `anchors` if it has enough, or else to those it finds.
@@ -110,17 +111,22 @@ class Workflow:
         """Map the times of each block and hand it to `finish`. Return which groups matched."""
         all_matched = np.empty(runs.shape[:2], dtype=np.bool_)
 
-        def align_block(block: Block) -> None:
-            raw, pairs = self.pairs(runs, block)
-            times, *limits = expectations(pairs, drifts[block.runs])
-            matched = pairs.usable
-            if self.settings.mode != "global":
-                times, matched = pairs.times(pairs.paths(pairs.bands(times, *limits)), times)
-            block.put(all_matched, matched)
-            finish(Aligned(block, raw, pairs, times, matched))
+        def work(block: Block) -> None:
+            aligned = self.align_block(runs, block, drifts[block.runs])
+            block.put(all_matched, aligned.matched)
+            finish(aligned)
 
-        self._run(align_block, self._blocks(runs), "ChromatogramAligner")
+        self._run(work, self._blocks(runs), "ChromatogramAligner")
         return all_matched
+
+    def align_block(self, runs: Runs, block: Block, drifts: list[Drift]) -> Aligned:
+        """Map the times of a block, given the drift of each run in it."""
+        raw, pairs = self.pairs(runs, block)
+        predicted, *limits = _expectations(pairs, drifts)
+        if self.settings.mode == "global":
+            return Aligned(block, raw, pairs, predicted, pairs.usable)
+        paths = pairs.paths(pairs.bands(predicted, *limits))
+        return Aligned(block, raw, pairs, *pairs.times(paths, predicted))
 
     def _blocks(self, runs: Runs) -> list[Block]:
         return runs.blocks(self.reference.shape[3])
@@ -129,7 +135,7 @@ class Workflow:
         run_blocks(work, blocks, n_jobs=self.n_jobs, verbose=self.verbose, label=label)
 
 
-def expectations(pairs: Pairs, drifts: list[Drift]) -> tuple[FloatArray, ...]:
+def _expectations(pairs: Pairs, drifts: list[Drift]) -> tuple[FloatArray, ...]:
     """Return the predicted times, the tolerance and the ramp of each group in a block."""
     times = pairs.a.times.reshape(len(drifts), -1)
     shifts = np.array([drift.fit(row) for drift, row in zip(drifts, times, strict=True)])

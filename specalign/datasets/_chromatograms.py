@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from specalign._base.arrays import FloatArray
+from specalign._base.arrays import FloatArray, IntArray
 from specalign._base.naming import public
 from specalign._base.parameters import check_integer, check_number
 from specalign.datasets._random import Seed, check_size, generator
@@ -39,7 +39,7 @@ class SimulatedChromatograms:
     """
 
     X: FloatArray
-    y: FloatArray
+    y: IntArray
     apexes: FloatArray
     areas: FloatArray
     true_times: FloatArray
@@ -134,7 +134,10 @@ def make_chromatograms(
         struck = 2 * heights[:, :1] * (rng.random((n_analytes, 1)) < interference)
         foreign = struck * _peak(window - rng.uniform(0, window[-1], (n_analytes, 1)))
         traces += _patterns(rng, (n_analytes, n_fragments))[:, :, None] * foreign[:, None]
-        X[run, :, 0], X[run, :, 1:] = times, (traces + noise * rng.normal(size=traces.shape)).clip(0)
+        X[run, :, 0], X[run, :, 1:] = (
+            times,
+            (traces + noise * rng.normal(size=traces.shape)).clip(0),
+        )
     return SimulatedChromatograms(X, y, apexes, areas, true_times)
 
 

@@ -1,0 +1,390 @@
+"""Displays of ChromatogramAligner's paths, groups and global fits."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from specalign._base.arrays import FloatArray
+from specalign._base.extras import import_extra
+from specalign._base.naming import public
+from specalign.chromatograms._inspection import Inspection, similarities
+from specalign.plot import _canvas
+
+_MOST_CELLS_ACROSS = 800
+
+
+@public("specalign.plot")
+class SimilarityDisplay:
+    """The similarity matrix of one group and its reference, with the band and the path.
+
+    Parameters
+    ----------
+    similarities : ndarray of shape (n, m)
+        Of each reference point to each point of the run, before the constraint.
+    reference_times, run_times : ndarray of shape (n,) and (m,)
+        The times of the rows and of the columns.
+    times, predicted : ndarray of shape (n,)
+        Where the alignment, and the global fit alone, put each reference point.
+    tolerance : float
+        Half the width of the band; infinite for none.
+    label : str, default="Time"
+        What the axes measure.
+
+    Attributes
+    ----------
+    mesh_ : matplotlib QuadMesh
+        The matrix, on a root scale of colour.
+    path_ : matplotlib Line2D
+        The mapped times.
+    band_ : list of matplotlib Line2D
+        The two edges of the band, if there is one.
+    ax_, figure_ : matplotlib Axes and Figure
+        What was drawn on.
+
+    Examples
+    --------
+    >>> from specalign import ChromatogramAligner
+    >>> from specalign.datasets import make_chromatograms
+    >>> from specalign.plot import SimilarityDisplay
+    >>> X = make_chromatograms(2, random_state=0).X
+    >>> aligner = ChromatogramAligner(0, time_channel=True).fit(X)
+    >>> display = SimilarityDisplay.from_estimator(aligner, X, run=1, analyte=7)
+    """
+
+    def __init__(
+        self,
+        *,
+        similarities: FloatArray,
+        reference_times: FloatArray,
+        run_times: FloatArray,
+        times: FloatArray,
+        predicted: FloatArray,
+        tolerance: float,
+        label: str = "Time",
+    ) -> None:
+        self.similarities = similarities
+        self.reference_times = reference_times
+        self.run_times = run_times
+        self.times = times
+        self.predicted = predicted
+        self.tolerance = tolerance
+        self.label = label
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: ArrayLike,
+        *,
+        run: int = 0,
+        analyte: int = 0,
+        anchors: ArrayLike | None = None,
+        ax: Any = None,
+    ) -> Self:
+        """Align one group of `X` and draw its matrix.
+
+        Parameters
+        ----------
+        estimator : ChromatogramAligner
+            A fitted aligner.
+        X, anchors : array-like
+            As for its `align`.
+        run, analyte : int, default=0
+            Which group to draw.
+        ax : matplotlib Axes, default=None
+            Where to draw; a new figure if None.
+
+        Returns
+        -------
+        SimilarityDisplay
+            The drawn display.
+        """
+        inspection = Inspection.of(estimator, X, run, anchors)
+        aligned = inspection.group(analyte)
+        matrix = similarities(aligned)
+        reference_times = aligned.pairs.a.times[0, : len(matrix)]
+        return cls(
+            similarities=matrix,
+            reference_times=reference_times,
+            run_times=aligned.pairs.b.times[0, : matrix.shape[1]],
+            times=aligned.times[0, : len(matrix)],
+            predicted=reference_times + inspection.drift.fit(reference_times),
+            tolerance=inspection.drift.tolerance,
+            label=inspection.unit,
+        ).plot(ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw the display.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            Where to draw; a new figure if None.
+
+        Returns
+        -------
+        SimilarityDisplay
+            This display.
+        """
+        ax, x = _canvas.one_axes(ax, (6, 4.8)), self.reference_times
+        step = -(-max(self.similarities.shape) // _MOST_CELLS_ACROSS)
+        self.mesh_ = ax.pcolormesh(
+            x[::step],
+            self.run_times[::step],
+            self.similarities[::step, ::step].T,
+            cmap=_canvas.SEQUENTIAL,
+            norm=import_extra("matplotlib.colors", "plot").PowerNorm(0.5),
+            rasterized=True,
+        )
+        ax.figure.colorbar(self.mesh_, ax=ax, label="Similarity")
+        ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())  # the band may leave the matrix
+        self.band_ = []
+        if np.isfinite(self.tolerance):
+            edges = self.predicted[:, None] + [-self.tolerance, self.tolerance]
+            self.band_ = ax.plot(x, edges, "--", color=_canvas.SKY, linewidth=1)
+            self.band_[0].set_label("Band")
+        (self.path_,) = ax.plot(x, self.times, color=_canvas.VERMILION, label="Path")
+        ax.set(xlabel=f"{self.label} in the reference", ylabel=f"{self.label} in the run")
+        ax.legend(loc="upper left")
+        self.ax_, self.figure_ = ax, ax.figure
+        return self
+
+
+@public("specalign.plot")
+class GroupDisplay:
+    """The fragments of one group before and after alignment, above the mirrored reference.
+
+    Each side is scaled to its own tallest point.
+
+    Parameters
+    ----------
+    reference, observed : ndarray of shape (n_fragments, n) and (n_fragments, m)
+        The raw intensities of the reference and of the run.
+    reference_times, run_times : ndarray of shape (n,) and (m,)
+        Their times.
+    times : ndarray of shape (n,)
+        The time in the run that matches each reference point.
+    label : str, default="Time"
+        What the x axis measures.
+
+    Attributes
+    ----------
+    lines_ : list of list of matplotlib Line2D
+        The fragments of the run, before and after.
+    ax_, figure_ : pair of matplotlib Axes, and Figure
+        What was drawn on.
+
+    Examples
+    --------
+    >>> from specalign import ChromatogramAligner
+    >>> from specalign.datasets import make_chromatograms
+    >>> from specalign.plot import GroupDisplay
+    >>> X = make_chromatograms(2, random_state=0).X
+    >>> aligner = ChromatogramAligner(0, time_channel=True).fit(X)
+    >>> display = GroupDisplay.from_estimator(aligner, X, run=1, analyte=7)
+    """
+
+    def __init__(
+        self,
+        *,
+        reference: FloatArray,
+        observed: FloatArray,
+        reference_times: FloatArray,
+        run_times: FloatArray,
+        times: FloatArray,
+        label: str = "Time",
+    ) -> None:
+        self.reference = reference
+        self.observed = observed
+        self.reference_times = reference_times
+        self.run_times = run_times
+        self.times = times
+        self.label = label
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: ArrayLike,
+        *,
+        run: int = 0,
+        analyte: int = 0,
+        anchors: ArrayLike | None = None,
+        ax: Any = None,
+    ) -> Self:
+        """Align one group of `X` and draw its traces.
+
+        Parameters
+        ----------
+        estimator, X, run, analyte, anchors
+            As in `SimilarityDisplay.from_estimator`.
+        ax : pair of matplotlib Axes, default=None
+            Where to draw; a new figure if None.
+
+        Returns
+        -------
+        GroupDisplay
+            The drawn display.
+        """
+        inspection = Inspection.of(estimator, X, run, anchors)
+        aligned = inspection.group(analyte)
+        a, b = aligned.raw
+        n, m = a.lengths[0], b.lengths[0]
+        return cls(
+            reference=a.values[0, a.present[0], :n],
+            observed=b.values[0, b.present[0], :m],
+            reference_times=a.times[0, :n],
+            run_times=b.times[0, :m],
+            times=aligned.times[0, :n],
+            label=inspection.unit,
+        ).plot(ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw the display.
+
+        Parameters
+        ----------
+        ax : pair of matplotlib Axes, default=None
+            Where to draw; a new figure if None.
+
+        Returns
+        -------
+        GroupDisplay
+            This display.
+        """
+        axes = _canvas.two_axes(ax)
+        reference, run = (
+            side / (np.abs(side).max() or 1) for side in (self.reference, self.observed)
+        )
+        moved = np.array([np.interp(self.times, self.run_times, y, np.nan, np.nan) for y in run])
+        panels = {"Before": (self.run_times, run), "After": (self.reference_times, moved)}
+        self.lines_ = []
+        for panel, (title, (times, traces)) in zip(axes, panels.items(), strict=True):
+            panel.set_prop_cycle(color=_canvas.PALETTE[: len(traces)])
+            self.lines_.append(panel.plot(times, traces.T, linewidth=1))
+            panel.set_prop_cycle(color=_canvas.PALETTE[: len(traces)])
+            panel.plot(self.reference_times, -reference.T, linewidth=1)
+            panel.set_yticks([-0.5, 0.5], ["Reference", "Run"], rotation=90, va="center")
+            panel.tick_params(axis="y", length=0)
+            panel.set(title=title, ylabel="Relative intensity")
+        axes[1].set_xlabel(self.label)
+        self.ax_, self.figure_ = axes, axes[0].figure
+        return self
+
+
+@public("specalign.plot")
+class GlobalFitDisplay:
+    """The drift of one run against the reference: its anchors, its global fit and the band.
+
+    Parameters
+    ----------
+    anchor_times, anchor_shifts : ndarray of shape (n_analytes,)
+        Each anchor's time in the reference, and how much later the run has it; NaN for none.
+    times, shifts : ndarray
+        Points on the global fit.
+    tolerance : float
+        Half the width of the band; infinite for none.
+    label : str, default="Time"
+        What the x axis measures.
+
+    Attributes
+    ----------
+    inliers_, outliers_ : matplotlib PathCollection
+        The anchors inside and outside the band.
+    line_ : matplotlib Line2D
+        The global fit.
+    ax_, figure_ : matplotlib Axes and Figure
+        What was drawn on.
+
+    Examples
+    --------
+    >>> from specalign import ChromatogramAligner
+    >>> from specalign.datasets import make_chromatograms
+    >>> from specalign.plot import GlobalFitDisplay
+    >>> X = make_chromatograms(2, interference=0.5, random_state=0).X
+    >>> aligner = ChromatogramAligner(0, time_channel=True).fit(X)
+    >>> display = GlobalFitDisplay.from_estimator(aligner, X, run=1)
+    """
+
+    def __init__(
+        self,
+        *,
+        anchor_times: FloatArray,
+        anchor_shifts: FloatArray,
+        times: FloatArray,
+        shifts: FloatArray,
+        tolerance: float,
+        label: str = "Time",
+    ) -> None:
+        self.anchor_times = anchor_times
+        self.anchor_shifts = anchor_shifts
+        self.times = times
+        self.shifts = shifts
+        self.tolerance = tolerance
+        self.label = label
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: ArrayLike,
+        *,
+        run: int = 0,
+        anchors: ArrayLike | None = None,
+        ax: Any = None,
+    ) -> Self:
+        """Fit one run of `X` and draw its drift.
+
+        Parameters
+        ----------
+        estimator, X, run, anchors, ax
+            As in `SimilarityDisplay.from_estimator`.
+
+        Returns
+        -------
+        GlobalFitDisplay
+            The drawn display.
+        """
+        inspection = Inspection.of(estimator, X, run, anchors)
+        drift, times = inspection.drift, np.linspace(*inspection.workflow.fitter.extent, 1000)
+        return cls(
+            anchor_times=drift.times,
+            anchor_shifts=drift.shifts,
+            times=times,
+            shifts=drift.fit(times),
+            tolerance=drift.tolerance,
+            label=inspection.unit,
+        ).plot(ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw the display.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            Where to draw; a new figure if None.
+
+        Returns
+        -------
+        GlobalFitDisplay
+            This display.
+        """
+        ax, x, y = _canvas.one_axes(ax), self.anchor_times, self.anchor_shifts
+        errors = np.abs(y - np.interp(x, self.times, self.shifts))
+        inside, outside = errors <= self.tolerance, errors > self.tolerance
+        if np.isfinite(self.tolerance):
+            edges = self.shifts - self.tolerance, self.shifts + self.tolerance
+            ax.fill_between(self.times, *edges, color=_canvas.SKY, alpha=0.3, lw=0, label="Band")
+        self.inliers_ = ax.scatter(x[inside], y[inside], 8, _canvas.BLUE, label="Anchors")
+        name = "Outliers" if outside.any() else None
+        self.outliers_ = ax.scatter(
+            x[outside], y[outside], 14, _canvas.GREY, marker="x", label=name
+        )
+        (self.line_,) = ax.plot(
+            self.times, self.shifts, color=_canvas.VERMILION, label="Global fit"
+        )
+        ax.set(xlabel=f"{self.label} in the reference", ylabel="Shift in the run")
+        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False)
+        self.ax_, self.figure_ = ax, ax.figure
+        return self
