@@ -16,7 +16,9 @@ def _gaussian(sigma: float) -> FloatArray:
 AVERAGING, WINDOW = _gaussian(2.0), _gaussian(3.0)
 # Whole offsets tried on either side of the path's.
 REACH = 2
-# The weight of a match with no signal, against a mean weight of 1.
+# The cosine of two windows from which an offset is worth trying on the next point.
+GOOD_MATCH = 0.9
+# The weight of a match with no signal, against 1 for the strongest.
 LEAST_WEIGHT = 1e-9
 
 
@@ -90,11 +92,18 @@ def _spread_out(values: FloatArray, margin: int, window: FloatArray) -> tuple[Fl
 
 
 @vector_kernel
-def _dot(weighted: FloatArray, flat: FloatArray, start: int) -> float:
-    total = 0.0
-    for index in range(len(weighted)):
-        total += weighted[index] * flat[np.uint64(start + index)]
-    return total
+def _correlate(
+    weighted: FloatArray, flat: FloatArray, factors: FloatArray, first: int, scores: FloatArray
+) -> int:
+    """Score a weighted window against those that start from point `first` on; return the best."""
+    n_fragments, best = len(flat) // len(factors), 0
+    for trial in range(len(scores)):
+        start, total = (first + trial) * n_fragments, 0.0
+        for index in range(len(weighted)):
+            total += weighted[index] * flat[np.uint64(start + index)]
+        scores[trial] = total * factors[first + trial]
+        best = trial if scores[trial] > scores[best] else best
+    return best
 
 
 @kernel
@@ -114,7 +123,10 @@ def sharpen_offsets(
 ) -> None:
     """Move each offset to the nearby peak of the windowed correlation, where there is one.
 
-    A parabola misplaces the peak of a lopsided correlation. It does the same when `a` is compared
+    Then good matches offer their offsets to their neighbours, rightwards and leftwards, which
+    mends a peak that the path has split between two others.
+
+    A parabola misplaces the top of a lopsided correlation. It does the same when `a` is compared
     with itself, where the answer is known, so that error is taken off.
     """
     n_fragments, half = a.shape[1], len(window) // 2
@@ -122,29 +134,28 @@ def sharpen_offsets(
     taps, weighted = np.empty(len(window) * n_fragments), np.empty(len(window) * n_fragments)
     for index in range(len(taps)):
         taps[index] = window[index // n_fragments]
-    scores = np.empty(2 * REACH + 1)
+    scores, own_scores = np.empty(2 * REACH + 1), np.empty(3)
     for pair in range(len(a)):
         flat_a, factors_a = _spread_out(a[pair], margin, window)
         flat_b, factors_b = _spread_out(b[pair], margin, window)
-        for i in range(spans[pair, 0], spans[pair, 1]):
-            whole = int(np.rint(offsets[pair, i]))
-            own = i + margin - half
-            if not 0 <= i + whole < lengths_b[pair]:
-                continue
-            for index in range(len(taps)):
-                weighted[index] = taps[index] * flat_a[np.uint64(own * n_fragments + index)]
-            best = 0
-            for trial in range(len(scores)):
-                start = own + whole + trial - REACH
-                scores[trial] = _dot(weighted, flat_b, start * n_fragments) * factors_b[start]
-                best = trial if scores[trial] > scores[best] else best
-            if 0 < best < 2 * REACH:
-                found = _vertex(scores[best - 1], scores[best], scores[best + 1])
-                for trial in range(3):
-                    start = own + trial - 1
-                    scores[trial] = _dot(weighted, flat_a, start * n_fragments) * factors_a[start]
-                error = _vertex(scores[0], scores[1], scores[2])
-                offsets[pair, i] = whole + best - REACH + (found - error)
+        cosines, start, stop = np.zeros(a.shape[2]), spans[pair, 0], spans[pair, 1]
+        for direction in (0, 1, -1):
+            for step in range(abs(direction), stop - start):
+                i = stop - 1 - step if direction < 0 else start + step
+                offered, own = offsets[pair, i - direction], i + margin - half
+                whole = int(np.rint(offered))
+                new = cosines[i - direction] >= GOOD_MATCH and abs(offered - offsets[pair, i]) >= 1
+                if (direction and not new) or not 0 <= i + whole < lengths_b[pair]:
+                    continue
+                for index in range(len(taps)):
+                    weighted[index] = taps[index] * flat_a[np.uint64(own * n_fragments + index)]
+                best = _correlate(weighted, flat_b, factors_b, own + whole - REACH, scores)
+                if 0 < best < 2 * REACH and scores[best] * factors_a[own] > cosines[i]:
+                    cosines[i] = scores[best] * factors_a[own]
+                    _correlate(weighted, flat_a, factors_a, own - 1, own_scores)
+                    found = _vertex(scores[best - 1], scores[best], scores[best + 1])
+                    error = _vertex(own_scores[0], own_scores[1], own_scores[2])
+                    offsets[pair, i] = whole + best - REACH + (found - error)
 
 
 @kernel

@@ -92,7 +92,8 @@ def test_offsets_are_averaged_over_the_matches():
 
 def test_offsets_are_sharpened_by_correlation():
     rng = np.random.default_rng(0)
-    a, b, offsets = rng.random((1, 3, 30)), rng.random((1, 3, 36)), rng.uniform(0, 4, (1, 30))
+    a, b = rng.random((1, 3, 30)) ** 3, rng.random((1, 3, 36)) ** 3  # no match is a good one
+    offsets = rng.uniform(0, 4, (1, 30))
     expected = [naive.sharpen(a[0], b[0], i, offsets[0, i]) for i in range(30)]
     lengths, spans = np.array([36]), np.array([[0, 30]])
     _refinement.sharpen_offsets(a, b, lengths, spans, _refinement.WINDOW, offsets)

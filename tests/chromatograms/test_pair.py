@@ -66,6 +66,11 @@ def test_a_global_fit_chooses_between_two_peaks(constraint):
     assert mapped(held) == pytest.approx(170, abs=0.1)
 
 
+def test_a_peak_is_not_split_between_two_others():
+    result = align_pair(peak(150), peak(170) + 1.3 * peak(290), TIMES, TIMES)
+    assert_allclose(mapped(result, [147, 150, 153]), [287, 290, 293], atol=0.1)
+
+
 def test_global_mode_returns_the_fit():
     result = align_pair(peak(150), peak(170), TIMES, TIMES, mode="global", predicted=TIMES + 11)
     assert_array_equal(result.times, TIMES + 11)
