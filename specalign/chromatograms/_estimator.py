@@ -23,6 +23,7 @@ from specalign.chromatograms._model import Model
 from specalign.chromatograms._reference import (
     Outline,
     borrow_absent,
+    carry_anchors,
     check_training,
     choose_reference,
 )
@@ -64,8 +65,8 @@ class ChromatogramAligner(TransformerMixin, BaseEstimator):
         What `transform` returns for a run: all intensities in one row, the same in the layout of
         X, or the peak area of each analyte.
     boundaries : array-like of shape (n_analytes, 2), default=None
-        The times between which each peak lies in the reference. None or NaN takes the peak at the
-        reference's anchor, or else its tallest peak.
+        The times between which each peak lies in the reference. None or NaN takes the peak that
+        `anchors` point to, or else the tallest.
     fill : {"edge", "nan"}, default="edge"
         What enters where a run has no data: the nearest value (0 for an absent group), or NaN.
     global_fit : {"lowess", "linear"}, default="lowess"
@@ -201,8 +202,9 @@ class ChromatogramAligner(TransformerMixin, BaseEstimator):
         y : None
             Ignored.
         anchors : array-like of shape (n_runs, n_analytes), default=None
-            Known apex times, NaN where unknown. Those of the reference run are kept, so that
-            `transform` and `align` can take anchors too.
+            Known apex times, NaN where unknown. They say which peak is the analyte's; one that
+            the reference lacks is carried over from another run. `transform` and `align` can
+            then take anchors too.
 
         Returns
         -------
@@ -223,21 +225,21 @@ class ChromatogramAligner(TransformerMixin, BaseEstimator):
             known = _validation.check_anchors(anchors, rows)
             boundaries = _validation.check_boundaries(self.boundaries, runs.shape[1])
             reference, row = choose_reference(self.reference, runs, rows.shape[1:], self.n_jobs)
-            if known is not None and row < 0:
-                rule = "'central' or a run's index, since anchors must cover the reference too"
-                refuse("reference", self.reference, rule)
-            self._anchors = None if known is None else known[row].copy()
-
-            outline = Outline.of(reference, self.n_jobs, self._anchors)
-            self.reference_runs_ = np.full(runs.shape[1], row)
-            if not outline.lengths.all():
-                fitter = Fitter(linear, span, **outline.scales())
-                workflow = Workflow(reference, settings, fitter, factor, self.n_jobs, 0)
-                borrow_absent(workflow, outline, runs, self.reference_runs_)
-                outline = Outline.of(reference, self.n_jobs, self._anchors)
-            check_training(runs, reference, self.n_jobs)
+            outline = Outline.of(reference, self.n_jobs)
             if not is_option(self.reference, "central") and not outline.usable.any():
                 refuse("reference", self.reference, "a run with a trace that is not flat")
+            fitter = Fitter(linear, span, **outline.scales())
+            workflow = Workflow(reference, settings, fitter, factor, self.n_jobs, self.verbose)
+
+            self.reference_runs_ = np.full(runs.shape[1], row)
+            borrow_absent(workflow, outline, runs, self.reference_runs_)
+            check_training(runs, reference, self.n_jobs)
+            self._anchors = apexes = None
+            if known is not None:
+                own = known[row].copy() if row >= 0 else np.full(runs.shape[1], np.nan)
+                apexes = carry_anchors(workflow, runs, known, own)
+                self._anchors = own if row >= 0 else apexes
+            outline = Outline.of(reference, self.n_jobs, apexes)
 
             self.reference_ = reference.data.reshape(*rows.shape[1:-1], -1)
             self.boundaries_ = np.where(np.isnan(boundaries), outline.peaks[:, ::2], boundaries)

@@ -1,6 +1,7 @@
 """Choosing the reference run, completing it, and measuring it."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -15,9 +16,9 @@ from specalign._base.rows import spaced_indices
 from specalign.chromatograms._groups import real_array, require_same_fragments
 from specalign.chromatograms._paths import require_few_cells
 from specalign.chromatograms._peaks import find_peaks
-from specalign.chromatograms._resampling import resample
+from specalign.chromatograms._resampling import map_times, resample
 from specalign.chromatograms._runs import Block, Runs
-from specalign.chromatograms._workflow import Workflow
+from specalign.chromatograms._workflow import Aligned, Workflow
 
 _MOST_CANDIDATES = 64
 # No trace rises this often in a row by chance.
@@ -134,6 +135,32 @@ def borrow_absent(workflow: Workflow, outline: Outline, runs: Runs, sources: Int
         moved = np.where(np.isnan(lent.data[0]), np.nan, moved)[:, :, : reference.shape[2]]
         reference[taken, :, : moved.shape[2]] = moved
         sources[taken], absent[taken] = row, False
+
+
+def carry_anchors(
+    workflow: Workflow, runs: Runs, anchors: FloatArray, own: FloatArray
+) -> FloatArray:
+    """Return the reference's `own` anchors, completed by mapping those of other runs onto it.
+
+    The run that fills the most gaps goes first, so that few runs are read.
+    """
+    apexes, offers = own.copy(), ~np.isnan(anchors) & np.isnan(own)
+
+    def carry(wanted: FloatArray, aligned: Aligned) -> None:
+        a, analytes = aligned.pairs.a, aligned.block.analytes
+        times = np.where(a.measured, aligned.times, np.nan)
+        found = map_times(wanted[analytes, None], times, a.times)[:, 0]
+        np.copyto(apexes[analytes], found, where=~np.isnan(found))
+
+    for _ in range(_MOST_CANDIDATES):
+        row = int(offers.sum(axis=1).argmax())
+        if not offers[row].any():
+            break
+        run, wanted = runs.load(row, row + 1), np.where(offers[row], anchors[row], np.nan)
+        drifts = workflow.drifts(run, (own, anchors[row : row + 1]))
+        workflow.align(run, drifts, partial(carry, wanted))
+        offers[:, offers[row].copy()] = False
+    return apexes
 
 
 def _central_run(runs: Runs, n_jobs: int | None) -> int:

@@ -50,7 +50,8 @@ def average_offsets(
 ) -> None:
     """Write the span of the matches, and over it their local mean offset and their total weight.
 
-    Where no match is near, the last offset holds.
+    Where no match is near, the last offset holds. A match beside a jump in the path keeps its
+    own, since the mean of both sides belongs to neither.
     """
     half = len(window) // 2
     for pair in range(len(partners)):
@@ -71,6 +72,8 @@ def average_offsets(
             if total > 0:
                 offset += change / total
             offsets[pair, i], support[pair, i] = offset, total + LEAST_WEIGHT
+            if partners[pair, i] >= 0 and abs(partners[pair, i] - i - offset) > half:
+                offsets[pair, i] = partners[pair, i] - i
 
 
 @vector_kernel

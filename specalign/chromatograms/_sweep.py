@@ -35,13 +35,14 @@ def _similarity_row(
     # A step that does not apply runs for no cell. With branches, numba would count references to
     # the arrays on every row, which is slow.
     multiplied = last if kind < DISTANCE else 0
-    for j in range(m):
+    for j in range(m * (multiplied < 3)):
         row[j] = 0.0
     for triple in range(multiplied // 3):
         f = 3 * triple
         u, v, w = a[pair, f, i], a[pair, f + 1, i], a[pair, f + 2, i]
         for j in range(m):
-            row[j] += u * b[pair, f, j] + v * b[pair, f + 1, j] + w * b[pair, f + 2, j]
+            products = u * b[pair, f, j] + v * b[pair, f + 1, j] + w * b[pair, f + 2, j]
+            row[j] = row[j] + products if triple else products
     for f in range(multiplied // 3 * 3, multiplied):
         u = a[pair, f, i]
         for j in range(m):

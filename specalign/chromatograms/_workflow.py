@@ -75,10 +75,12 @@ class Workflow:
         enough = 1 if mode == "global" else min(LEAST_GIVEN_ANCHORS, n_analytes)
         given = (~np.isnan(shifts)).sum(axis=1) >= enough
         long = self.fitter.duration >= _LEAST_POINTS_TO_HALVE * self.fitter.cycle
-        halve = long and mode != "global" and not self.settings.classic
+        halve = long and mode != "global"
+        # DIAlign has no survey to be true to, so it is the quick one for both methods.
+        quick = replace(self, settings=replace(self.settings, method="refined"))
 
         def survey(block: Block) -> None:
-            pairs = self.pairs(runs, block)[1]
+            pairs = quick.pairs(runs, block)[1]
             found = (pairs.at_half_rate() if halve else pairs).anchors()
             for array, values in zip((times, shifts), found, strict=True):
                 part = array[block]

@@ -95,8 +95,6 @@ def test_bad_anchors_are_refused(data):
         aligner.transform(data.X, anchors=data.apexes)
     with pytest.raises(ValueError, match=r"anchors has shape \(30, 4\)"):
         aligner.fit(data.X, anchors=data.apexes.T)
-    with pytest.raises(ValueError, match="anchors must cover the reference"):
-        aligner.set_params(reference=data.X[0]).fit(data.X, anchors=data.apexes)
 
 
 def test_a_flat_reference_is_refused():

@@ -90,10 +90,15 @@ def test_given_anchors_help_where_too_few_can_be_found():
     )
 
 
-def test_anchors_choose_the_peak_to_integrate():
-    crowded = make_chromatograms(1, interference=1, random_state=0)
-    left, right = Aligner().fit(crowded.X, anchors=crowded.apexes).boundaries_.T
-    assert ((left < crowded.apexes) & (crowded.apexes < right)).all()
+@pytest.mark.parametrize("as_array", [False, True])
+def test_an_anchor_in_any_run_chooses_the_peak_to_integrate(as_array):
+    crowded = make_chromatograms(3, 60, interference=0.5, random_state=0)
+    anchors = np.where(np.arange(60) % 3 == np.arange(3)[:, None], crowded.apexes, np.nan)
+    aligner, shares = Aligner(reference=crowded.X[0] if as_array else 0), []
+    for given in (None, anchors):
+        left, right = aligner.fit(crowded.X, anchors=given).boundaries_.T
+        shares.append(np.mean((left < crowded.apexes[0]) & (crowded.apexes[0] < right)))
+    assert shares[0] < 0.8 < 0.95 < shares[1]
 
 
 def test_areas_are_the_true_ones():
