@@ -20,6 +20,8 @@ REACH = 2
 GOOD_MATCH = 0.9
 # The weight of a match with no signal, against 1 for the strongest.
 LEAST_WEIGHT = 1e-9
+# A window is padded with zeros to a multiple of this, so that no scalar loop has to finish it.
+_VECTOR = 32
 
 
 def refined_times(
@@ -80,8 +82,8 @@ def average_offsets(
 def _spread_out(values: FloatArray, margin: int, window: FloatArray) -> tuple[FloatArray, ...]:
     """Return a group point by point between margins of zeros, and 1 / its length per window."""
     n_fragments, n_points = values.shape
-    flat = np.zeros((n_points + 2 * margin) * n_fragments)
-    squares, factors = np.zeros(n_points + 2 * margin), np.zeros(n_points + 2 * margin)
+    size = n_points + 2 * margin + _VECTOR
+    flat, squares, factors = np.zeros(size * n_fragments), np.zeros(size), np.zeros(size)
     for fragment in range(n_fragments):
         for point in range(n_points):
             flat[(point + margin) * n_fragments + fragment] = values[fragment, point]
@@ -134,8 +136,9 @@ def sharpen_offsets(
     """
     n_fragments, half = a.shape[1], len(window) // 2
     margin = half + REACH + 1
-    taps, weighted = np.empty(len(window) * n_fragments), np.empty(len(window) * n_fragments)
-    for index in range(len(taps)):
+    size = -(-len(window) * n_fragments // _VECTOR) * _VECTOR
+    taps, weighted = np.zeros(size), np.empty(size)
+    for index in range(len(window) * n_fragments):
         taps[index] = window[index // n_fragments]
     scores, own_scores = np.empty(2 * REACH + 1), np.empty(3)
     for pair in range(len(a)):

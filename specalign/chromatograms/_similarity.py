@@ -98,15 +98,8 @@ class Matrices:
             return self
         steps = np.broadcast_to(steps, self.shapes.shape)
         shapes = -(-self.shapes // steps)
-        sides = []
-        for side, features in enumerate((self.a, self.b)):
-            sampled = np.zeros((*features.shape[:2], shapes[:, side].max()))
-            for step in set(steps[:, side].tolist()):
-                chosen = steps[:, side] == step
-                points = features[chosen, :, : step * sampled.shape[2] : step]
-                sampled[chosen, :, : points.shape[2]] = points
-            sides.append(frozen(sampled))
-        return replace(self, a=sides[0], b=sides[1], shapes=shapes)
+        a, b = _thin(self.a, steps[:, 0], shapes[:, 0]), _thin(self.b, steps[:, 1], shapes[:, 1])
+        return replace(self, a=a, b=b, shapes=shapes)
 
 
 def gap_costs(quantiles: FloatArray, settings: Settings) -> FloatArray:
@@ -115,6 +108,14 @@ def gap_costs(quantiles: FloatArray, settings: Settings) -> FloatArray:
     if settings.similarity in _COSINES:
         base[:] = _COSINE_GAP
     return base[:, None] * [settings.gap_open_factor, settings.gap_extend_factor]
+
+
+def _thin(features: FloatArray, steps: IntArray, lengths: IntArray) -> FloatArray:
+    """Return every k-th point of each group, for its own k."""
+    if steps.min() == steps.max():
+        return frozen(features[:, :, :: steps[0]])
+    points = np.minimum(steps[:, None] * np.arange(lengths.max()), features.shape[2] - 1)
+    return frozen(np.take_along_axis(features, points[:, None], axis=2))
 
 
 def _features(values: FloatArray, present: BoolArray, settings: Settings) -> FloatArray:

@@ -11,6 +11,7 @@ from specalign.chromatograms import (
     _refinement,
     _sweep,
     affine_align,
+    align_pair,
     similarity_matrix,
     smooth_group,
 )
@@ -75,6 +76,19 @@ def test_smoothing(window, order):
     traces = np.random.default_rng(0).normal(1, 1, (3, 31))
     expected = savgol_filter(traces, window, order).clip(0)
     assert_allclose(smooth_group(traces, window, order), expected, atol=1e-10)
+
+
+def test_classic_times_bridge_gaps_by_step_number():
+    rng = np.random.default_rng(0)
+    times = np.arange(40) + rng.uniform(0, 0.3, (2, 40))
+    result = align_pair(*rng.random((2, 3, 40)) ** 4, *times, method="classic")
+    steps, timed = np.arange(len(result.index_b)), result.index_b >= 0
+    beside = np.interp(steps, steps[timed], times[1, result.index_b[timed]], np.nan, np.nan)
+    inner = beside[result.index_a >= 0]
+    known = ~np.isnan(inner)
+    shifts = np.interp(times[0], times[0, known], (inner - times[0])[known])
+    assert not timed.all()
+    assert_allclose(result.times, times[0] + shifts)
 
 
 def test_offsets_are_averaged_over_the_matches():
