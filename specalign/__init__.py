@@ -1,5 +1,6 @@
 """scikit-learn estimators that align, normalise and segment spectra and chromatograms."""
 
+from specalign.chromatograms import ChromatogramAligner
 from specalign.icoshift import MisaIcoshift
 from specalign.normalize import HistogramMatchNormalizer, ProbabilisticQuotientNormalizer
 from specalign.register import RegisterSpec
@@ -7,6 +8,7 @@ from specalign.register import RegisterSpec
 __version__ = "0.1.0"
 
 __all__ = [
+    "ChromatogramAligner",
     "HistogramMatchNormalizer",
     "MisaIcoshift",
     "ProbabilisticQuotientNormalizer",

@@ -1,6 +1,7 @@
 """Displays of the decisions that the estimators make. They need the ``plot`` extra."""
 
 from specalign.plot._alignment import AlignmentDisplay
+from specalign.plot._chromatograms import GlobalFitDisplay, GroupDisplay, SimilarityDisplay
 from specalign.plot._icoshift import SegmentEdgeDisplay, SegmentShiftDisplay
 from specalign.plot._normalize import DilutionFactorDisplay, IntensityHistogramDisplay
 from specalign.plot._register import PeakShiftDisplay, ReferencePeakDisplay
@@ -8,9 +9,12 @@ from specalign.plot._register import PeakShiftDisplay, ReferencePeakDisplay
 __all__ = [
     "AlignmentDisplay",
     "DilutionFactorDisplay",
+    "GlobalFitDisplay",
+    "GroupDisplay",
     "IntensityHistogramDisplay",
     "PeakShiftDisplay",
     "ReferencePeakDisplay",
     "SegmentEdgeDisplay",
     "SegmentShiftDisplay",
+    "SimilarityDisplay",
 ]
