@@ -85,9 +85,9 @@ class ChromatogramAligner(TransformerMixin, BaseEstimator):
         a clean one; 30 for given anchors; and 1 for the classic method or a hard constraint.
     normalization : {"mean", "L2", "none"}, default="mean"
         What each group is divided by before it is compared.
-    smoothing_window, smoothing_order : int, default=11 and 4
-        The Savitzky-Golay filter for the comparison: an odd number of points, or 0 for none, and
-        a degree. The output is never smoothed.
+    smoothing_width, smoothing_degree : int, default=11 and 4
+        The Savitzky-Golay filter for the comparison: an odd number of points, or None for none,
+        and a degree. The output is never smoothed.
     mask_quantile, mask_cosine : float, default=0.96 and 0.3
         "dotProductMasked" drops a match above this quantile if the cosine of twice the angle
         between its fragment ratios is at most this.
@@ -155,8 +155,8 @@ class ChromatogramAligner(TransformerMixin, BaseEstimator):
         constraint: str = "soft",
         constraint_ramp: float | str = "auto",
         normalization: str = "mean",
-        smoothing_window: int = 11,
-        smoothing_order: int = 4,
+        smoothing_width: int | None = 11,
+        smoothing_degree: int = 4,
         mask_quantile: float = 0.96,
         mask_cosine: float = 0.3,
         gap_quantile: float = 0.5,
@@ -181,8 +181,8 @@ class ChromatogramAligner(TransformerMixin, BaseEstimator):
         self.constraint = constraint
         self.constraint_ramp = constraint_ramp
         self.normalization = normalization
-        self.smoothing_window = smoothing_window
-        self.smoothing_order = smoothing_order
+        self.smoothing_width = smoothing_width
+        self.smoothing_degree = smoothing_degree
         self.mask_quantile = mask_quantile
         self.mask_cosine = mask_cosine
         self.gap_quantile = gap_quantile

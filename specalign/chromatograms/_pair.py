@@ -145,8 +145,8 @@ def align_pair(
     tolerance: float | None = None,
     similarity: str = "dotProductMasked",
     normalization: str = "mean",
-    smoothing_window: int = 11,
-    smoothing_order: int = 4,
+    smoothing_width: int | None = 11,
+    smoothing_degree: int = 4,
     mask_quantile: float = 0.96,
     mask_cosine: float = 0.3,
     gap_quantile: float = 0.5,
@@ -177,7 +177,7 @@ def align_pair(
         How far a hybrid path may stray from `predicted` for free, in units of time.
     similarity, normalization, mask_quantile, mask_cosine
         As in `similarity_matrix`.
-    smoothing_window, smoothing_order
+    smoothing_width, smoothing_degree
         As in `smooth_group`.
     gap_quantile, gap_open_factor, gap_extend_factor
         As in `gap_penalties`.

@@ -6,12 +6,11 @@ from typing import Any, Self
 
 from specalign._base.parameters import (
     check_flag,
-    check_integer,
     check_number,
     check_option,
     is_option,
-    refuse,
 )
+from specalign._base.smoothing import check_smoothing
 
 SIMILARITIES = (
     "dotProductMasked",
@@ -23,8 +22,6 @@ SIMILARITIES = (
     "correlation",
 )
 
-_WIDEST_WINDOW = 1001
-_HIGHEST_ORDER = 20
 _LARGEST_FACTOR = 1e9
 _USUAL_RAMP = 30.0
 
@@ -37,8 +34,8 @@ class Settings:
     mode: str = "hybrid"
     similarity: str = "dotProductMasked"
     normalization: str = "mean"
-    smoothing_window: int = 11
-    smoothing_order: int = 4
+    smoothing_width: int | None = 11
+    smoothing_degree: int = 4
     mask_quantile: float = 0.96
     mask_cosine: float = 0.3
     gap_quantile: float = 0.5
@@ -64,20 +61,14 @@ class Settings:
         ramp = given["constraint_ramp"]
         if not is_option(ramp, "auto"):
             ramp = number("constraint_ramp", 1e-3, _LARGEST_FACTOR, "'auto'")
-        order = check_integer("smoothing_order", given["smoothing_order"], at_most=_HIGHEST_ORDER)
-        window = check_integer(
-            "smoothing_window", given["smoothing_window"], at_most=_WIDEST_WINDOW
-        )
-        if window and (window % 2 == 0 or window <= order):
-            rule = f"an odd number above smoothing_order, which is {order}, or 0 for no smoothing"
-            refuse("smoothing_window", window, rule)
+        width, degree = check_smoothing(given["smoothing_width"], given["smoothing_degree"])
         return cls(
             method=option("method", "refined", "classic"),
             mode=option("mode", "hybrid", "local", "global"),
             similarity=option("similarity", *SIMILARITIES),
             normalization=option("normalization", "mean", "L2", "none"),
-            smoothing_window=window,
-            smoothing_order=order,
+            smoothing_width=width,
+            smoothing_degree=degree,
             mask_quantile=number("mask_quantile", 0, 1),
             mask_cosine=number("mask_cosine", -1, 1),
             gap_quantile=number("gap_quantile", 0, 1),

@@ -1,11 +1,10 @@
 """Savitzky-Golay smoothing and the normalisation of whole groups."""
 
-from functools import lru_cache
-
 import numpy as np
 
-from specalign._base.arrays import FloatArray, IntArray, frozen, unit_scales
+from specalign._base.arrays import FloatArray, IntArray, unit_scales
 from specalign._base.kernel import vector_kernel
+from specalign._base.smoothing import smoothing_weights
 from specalign.chromatograms._groups import Groups
 from specalign.chromatograms._settings import Settings
 
@@ -24,7 +23,7 @@ def smoothed_values(groups: Groups, settings: Settings) -> FloatArray:
             "values that are not normalised; scale the intensities down."
         )
     scales = np.ones(len(values)) if raw else unit_scales(magnitudes)
-    weights = _weights(settings.smoothing_window, settings.smoothing_order)
+    weights = smoothing_weights(settings.smoothing_width, settings.smoothing_degree)
     smoothed = np.zeros(values.shape)
     _smooth(values, groups.lengths, scales, weights, smoothed)
     if not raw:
@@ -32,15 +31,6 @@ def smoothed_values(groups: Groups, settings: Settings) -> FloatArray:
             smoothed, groups.lengths, groups.present.sum(axis=1), settings.normalization == "L2"
         )
     return smoothed
-
-
-@lru_cache(maxsize=8)
-def _weights(window: int, order: int) -> FloatArray:
-    """Return the matrix that turns a window of values into their least-squares polynomial."""
-    if window == 0:
-        return frozen(np.empty((0, 0)))
-    basis = np.linalg.qr(np.polynomial.legendre.legvander(np.linspace(-1, 1, window), order))[0]
-    return frozen(basis @ basis.T)
 
 
 @vector_kernel

@@ -21,7 +21,7 @@ MOST_STORED_CELLS = 100_000_000
 
 
 def smooth_group(
-    group: ArrayLike, smoothing_window: int = 11, smoothing_order: int = 4
+    group: ArrayLike, smoothing_width: int | None = 11, smoothing_degree: int = 4
 ) -> FloatArray:
     """Smooth each trace with a Savitzky-Golay filter, and set negative results to 0.
 
@@ -29,9 +29,9 @@ def smooth_group(
     ----------
     group : array-like of shape (n_fragments, n) or (n,)
         Fragment traces. NaN padding is kept.
-    smoothing_window : int, default=11
-        An odd number of points, or 0 for no smoothing. Shorter traces stay as they are.
-    smoothing_order : int, default=4
+    smoothing_width : int or None, default=11
+        An odd number of points, or None for no smoothing. Shorter traces stay as they are.
+    smoothing_degree : int, default=4
         The degree of the polynomial.
 
     Returns
@@ -89,7 +89,7 @@ def similarity_matrix(
     >>> similarity_matrix([[1, 0], [0, 2]], [[3, 0, 1], [0, 1, 1]], "dotProduct", "none").tolist()
     [[3.0, 0.0, 1.0], [0.0, 2.0, 2.0]]
     """
-    settings = Settings.checked(locals() | {"method": "classic", "smoothing_window": 0})
+    settings = Settings.checked(locals() | {"method": "classic", "smoothing_width": None})
     groups = check_pair(a, b, None, None)
     n, m = (int(side.lengths[0]) for side in groups)
     require_few_cells(n, m, "This pair", MOST_STORED_CELLS)

@@ -7,14 +7,13 @@ import numpy as np
 
 from specalign._base.arrays import FloatArray, frozen, unit_scales
 from specalign._base.kernel import kernel
-from specalign._base.parameters import check_integer, check_number, is_integer, refuse
+from specalign._base.parameters import check_number
+from specalign._base.smoothing import check_smoothing, smoothing_weights
 from specalign.register._grid import check_step
 from specalign.register._record import Record
 from specalign.register._search import Search
 from specalign.register._spline import factorise, knot_slopes
 
-_MOST_POINTS = 501
-_HIGHEST_DEGREE = 10
 # Points beyond the search grid that feed the smoother and the spline.
 _MARGIN = 5
 # Lets a grid point that rounding puts just past a limit count as within it.
@@ -28,8 +27,7 @@ def smooth(Y: FloatArray, width: int, degree: int) -> FloatArray:
     width = min(width, Y.shape[1] - 1 + Y.shape[1] % 2)
     if degree >= width - 1:
         return Y
-    basis = np.linalg.qr(np.polynomial.legendre.legvander(np.linspace(-1, 1, width), degree))[0]
-    return _filter(frozen(Y), frozen(basis @ basis.T))
+    return _filter(frozen(Y), smoothing_weights(width, degree))
 
 
 @kernel
@@ -62,13 +60,8 @@ class ClassicLocator(Record):
         """Check the estimator's `search_` and `smoothing_` parameters, for the axis `x`."""
         if width is not None:
             width = check_number("search_width", width, above=0, otherwise="None") / 2
-        degree = check_integer("smoothing_degree", degree, at_most=_HIGHEST_DEGREE)
-        if points is not None and not (
-            is_integer(points) and degree < points <= _MOST_POINTS and points % 2
-        ):
-            rule = f"an odd integer above smoothing_degree={degree} and at most {_MOST_POINTS}"
-            refuse("smoothing_width", points, f"{rule}, or None")
-        return cls(check_step("search_step", step, x), width, int(points or 1), degree)
+        points, degree = check_smoothing(points, degree)
+        return cls(check_step("search_step", step, x), width, points or 1, degree)
 
     def values_per_row(self, search: Search) -> int:
         """Return about how many values locating one row touches."""

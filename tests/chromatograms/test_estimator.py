@@ -219,7 +219,7 @@ def test_a_pipeline_is_grid_searched():
 def test_the_score_prefers_the_more_accurate_setting():
     X = make_chromatograms(4, 60, interference=0.5, random_state=0).X
     best = Aligner().fit(X).score(X[1:])
-    for worse in ({"mode": "local"}, {"mode": "global"}, {"smoothing_window": 41}):
+    for worse in ({"mode": "local"}, {"mode": "global"}, {"smoothing_width": 41}):
         assert Aligner(**worse).fit(X).score(X[1:]) < best
 
 
@@ -282,7 +282,7 @@ def test_odd_data_and_extreme_options_give_finite_results():
             global_fit=rng.choice(["lowess", "linear"]),
             span=["auto", 1e-9, 1][rng.integers(3)],
             tolerance_factor=["auto", 1e-9, 1e9][rng.integers(3)],
-            smoothing_window=rng.choice([0, 11]),
+            smoothing_width=rng.choice([None, 11]),
             overlap=rng.choice([True, False]),
         )
         with warnings.catch_warnings(action="ignore", category=UserWarning):

@@ -97,7 +97,7 @@ def test_whole_alignments(load):
             tolerance=golden["tolerance"][case],
             similarity=config["similarity"],
             normalization=config["normalisation"],
-            smoothing_window=config["window"],
+            smoothing_width=config["window"] or None,
             gap_quantile=config["gap_quantile"],
             gap_open_factor=config["open_factor"],
             gap_extend_factor=config["extend_factor"],
@@ -106,7 +106,7 @@ def test_whole_alignments(load):
             constraint_ramp=config["samples4gradient"],
         )
         # DIAlignR's filter weights have six digits.
-        precision = 1e-5 if config["window"] else 1e-8
+        precision = 1e-5 if config["window"] or None else 1e-8
         assert result.score == pytest.approx(golden["best_score"][case], rel=precision)
         if has_path(result, golden["index_a"][case], golden["index_b"][case]):
             mapped = golden["mapped"][case, :n]
