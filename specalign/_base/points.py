@@ -20,8 +20,8 @@ def check_points(X: Any, name: str = "X", estimator: Any = None, reset: bool = T
     With an `estimator`, its record of the columns is set (`reset`) or compared.
     """
     rule = "pass one row per point, with three columns: m/z, time and intensity, in that order"
-    shape = getattr(X, "shape", None)
-    if shape is not None and len(shape) != 2:
+    shape = X.shape if hasattr(X, "shape") else np.asarray(X).shape
+    if len(shape) != 2:
         raise ValueError(f"{name} has shape {shape}. Reshape your data: {rule}.")
     options = {"dtype": np.float64, "order": "C", "ensure_all_finite": False}
     if estimator is None:

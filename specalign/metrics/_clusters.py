@@ -169,4 +169,4 @@ def _centres(labels: IntArray, points: FloatArray) -> FloatArray:
     clusters, weights = labels + 1, np.maximum(points[:, INTENSITY], 0)
     weights = np.where(np.bincount(clusters, weights)[clusters] > 0, weights, 1.0)
     shares = weights / np.bincount(clusters, weights)[clusters]
-    return np.bincount(clusters, shares * points[:, MZ])
+    return np.bincount(clusters, shares * points[:, MZ]).astype(np.float64)

@@ -27,7 +27,7 @@ def check_labelled_points(
     checked = check_points(points, "points")
     if len(checked) != len(true):
         raise ValueError(
-            f"points has {len(checked)} rows but there are {len(true)} labels; pass one row for each."
+            f"points has {len(checked)} rows but there are {len(true)} labels; pass one for each."
         )
     return true, pred, checked
 

@@ -24,7 +24,7 @@ class AdaptiveOptions:
     mz_tolerance: float | None
     mz_unit: str
     max_gap: int
-    split: bool
+    split_peaks: bool
     min_evidence: float
     min_points: int
 
@@ -61,7 +61,7 @@ def segment_adaptively(
     width = typical_width(chains)
 
     def weigh(part: Chains) -> Pieces:
-        bounds = split_chains(part, model, width) if options.split else part.bounds
+        bounds = split_chains(part, model, width) if options.split_peaks else part.bounds
         return weigh_pieces(part, bounds, model, trim=options.min_evidence > 0)
 
     pieces = run_blocks(weigh, chains, n_jobs=n_jobs, verbose=verbose, label="TraceSegmenter")

@@ -30,7 +30,7 @@ _TRACE, _NEXT = range(2)
 
 @dataclass(frozen=True)
 class ClassicOptions:
-    """Checked parameters. An `rt_scale` of None counts scans; a `resolution` of None is estimated."""
+    """Checked parameters. None counts scans for `rt_scale`, and estimates the `resolution`."""
 
     probability_threshold: float
     rt_reach: float
@@ -45,10 +45,10 @@ def segment_classically(
 ) -> IntArray:
     """Return a trace for each point, or -1, numbered in no particular order."""
     points = scans.points
-    edges, resolutions = np.zeros(1), np.array([options.resolution or 0.0])
     if options.resolution is None:
-        estimate = estimate_resolutions(scans)
-        edges, resolutions = estimate if len(estimate[0]) else (edges, resolutions)
+        edges, resolutions = estimate_resolutions(scans)
+    else:
+        edges, resolutions = np.zeros(1), np.array([options.resolution])
     reaches = resolutions * (_CENTROIDED_REACH if centroided else _PROFILE_REACH)
     weakest, strongest = max(points[:, INTENSITY].min(), 0), points[:, INTENSITY].max()
     limit = min(weakest + options.intensity_limit * (strongest - weakest), strongest)
@@ -94,8 +94,8 @@ def _assign(
     grid = np.array([_cells(mz, reach.max()), _cells(time, options.rt_reach * scale)])
     rule = (options.probability_threshold, options.rt_reach, scale, options.intensity_exponent)
     traces, progress = np.empty((len(mz), _MOMENT + 1)), np.zeros(3, dtype=np.int64)
-    heads = np.full(1 << len(mz).bit_length(), -1, dtype=np.int64)
-    entries = np.empty((len(mz), 2), dtype=np.int64)
+    heads = np.full(1 << len(mz).bit_length(), -1, dtype=np.int32)
+    entries = np.empty((len(mz), 2), dtype=np.int32)
     while progress[_POINTS_DONE] < len(mz):
         state = (labels, traces, heads, entries, progress)
         if not assign_points(mz, time, intensity, reach, rule, grid, *state, WORK_PER_CALL):

@@ -67,7 +67,7 @@ class TraceSegmenter(ClusterMixin, BaseEstimator):
         Adaptive: the unit of `mz_tolerance`.
     max_gap : int, default=2
         Adaptive: how many scans in a row a trace may miss, up to 100.
-    split : bool, default=True
+    split_peaks : bool, default=True
         Adaptive: whether to cut a trace at a deep valley and, under a learnt tolerance, where its
         m/z steps aside.
     min_evidence : float, default=16.0
@@ -159,7 +159,7 @@ class TraceSegmenter(ClusterMixin, BaseEstimator):
         mz_tolerance: float | str = "auto",
         mz_unit: str = "ppm",
         max_gap: int = 2,
-        split: bool = True,
+        split_peaks: bool = True,
         min_evidence: float = 16.0,
         min_points: int | str = "auto",
         min_intensity: float = 0.0,
@@ -177,7 +177,7 @@ class TraceSegmenter(ClusterMixin, BaseEstimator):
         self.mz_tolerance = mz_tolerance
         self.mz_unit = mz_unit
         self.max_gap = max_gap
-        self.split = split
+        self.split_peaks = split_peaks
         self.min_evidence = min_evidence
         self.min_points = min_points
         self.min_intensity = min_intensity
@@ -299,7 +299,7 @@ class TraceSegmenter(ClusterMixin, BaseEstimator):
             tolerance,
             unit,
             check_integer("max_gap", self.max_gap, at_most=_LONGEST_GAP),
-            check_flag("split", self.split),
+            check_flag("split_peaks", self.split_peaks),
             check_number("min_evidence", self.min_evidence, at_least=0, at_most=MOST_EVIDENCE),
             min_points,
         )

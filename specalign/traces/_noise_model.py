@@ -1,6 +1,7 @@
 """What a run says about its own errors, read from a sample of points and their neighbours."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -25,6 +26,7 @@ _LEVEL_RANGE = 1e15
 _LEVEL_SHIFT, _LEVEL_STEPS = 20, 2**11
 # Per ppm and scan: no run is taken to be cleaner than this.
 _LEAST_DENSITY = 1e-6
+_RARE = 0.03
 
 
 @dataclass(frozen=True)
@@ -61,10 +63,16 @@ class NoiseModel:
             return np.full_like(levels, _LEAST_DENSITY)
         return self.densities.take(_level_steps(levels))
 
-    @property
-    def drift(self) -> float:
-        """The part of the mass error, in ppm, that averaging over scans does not remove."""
-        return _DRIFT
+    @cached_property
+    def clear_level(self) -> float:
+        """The level above which a stray point seldom falls within the tolerance."""
+        if self.densities is None:
+            return 0.0
+        steps = np.arange(1, _LEVEL_STEPS - 8, dtype=np.int32)
+        levels = (steps << _LEVEL_SHIFT).view(np.float32).astype(np.float64)
+        errors = np.sqrt(self.mass[0] + self.mass[1] / levels)
+        chances = 2 * TOLERANCE_IN_ERRORS * errors * self.densities[steps]
+        return float(levels[chances < _RARE].min(initial=np.inf))
 
     def with_tolerance(self, tolerance: float, unit: str) -> Self:
         """Replace the learnt mass error by the one that a fixed tolerance implies."""
@@ -122,10 +130,11 @@ def mass_error_table(scans: Scans, model: NoiseModel) -> NDArray[Any]:
 def scan_period(scans: Scans) -> int:
     """Return after how many scans the same ions come back: 2 for alternating polarities."""
     chosen, numbers = scans.sample()
-    strong = np.argsort(-scans.points[chosen, INTENSITY], kind="stable")[: len(chosen) // 10]
-    if len(strong) < _FEWEST_LINKS:
+    if len(chosen) < 10 * _FEWEST_LINKS:
         return 1
-    model = NoiseModel(float(scans.points[chosen[strong[-1]], INTENSITY]))
+    intensity = scans.points[chosen, INTENSITY]
+    model = NoiseModel(float(np.quantile(intensity, 0.9, method="lower")))
+    strong = intensity >= model.unit
     shares = []
     for lag in range(1, _LONGEST_PERIOD + 1):
         steps, ratios = _partners(scans, model, chosen[strong], numbers[strong] + lag)

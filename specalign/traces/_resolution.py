@@ -15,7 +15,7 @@ def estimate_resolutions(scans: Scans) -> tuple[FloatArray, FloatArray]:
     """Return the lower edges of the 5 Th buckets that have a resolution, and those resolutions.
 
     As in JS-MS it is the median step within 1 Th of the edge. Where JS-MS finds none, it is the
-    median step in the whole bucket.
+    median step in the whole bucket. A run with no step at all gets one resolution of 0.
     """
     mz = scans.points[:, MZ]
     steps = np.diff(mz)
@@ -29,7 +29,7 @@ def estimate_resolutions(scans: Scans) -> tuple[FloatArray, FloatArray]:
     missed = ~np.isin(edges, list(found))
     found |= _medians(edges[missed], steps[missed])
     # Repeated points give steps of 0, which would leave no reach at all.
-    table = np.array(sorted(item for item in found.items() if item[1] > 0)).reshape(-1, 2)
+    table = np.array(sorted(item for item in found.items() if item[1] > 0) or [(0.0, 0.0)])
     return table[:, 0], table[:, 1]
 
 

@@ -14,7 +14,8 @@ from specalign._base.points import INTENSITY, MZ, TIME
 _PAUSE = 25
 # Few enough that the scans of a block can be numbered in 16 bits, which sort fastest.
 _SORTED_AT_ONCE = 2**16
-_SAMPLE_SIZE = 20_000
+# Short runs of neighbours, which are different ions and yet share their trips to memory.
+_SAMPLE_RUNS, _SAMPLE_RUN = 2500, 8
 
 
 @dataclass(frozen=True)
@@ -59,8 +60,10 @@ class Scans:
 
     def sample(self) -> tuple[IntArray, IntArray]:
         """Return the indices and the scans of points spread evenly through the run."""
-        size = min(len(self.points), _SAMPLE_SIZE)
-        chosen = np.arange(size) * len(self.points) // max(size, 1)
+        chosen = np.arange(min(len(self.points), _SAMPLE_RUNS * _SAMPLE_RUN))
+        if len(chosen) < len(self.points):
+            runs, within = np.divmod(chosen, _SAMPLE_RUN)
+            chosen = runs * len(self.points) // _SAMPLE_RUNS + within
         return chosen, np.searchsorted(self.starts, chosen, side="right") - 1
 
     def search(self, scans: IntArray, mz: FloatArray) -> IntArray:

@@ -1,4 +1,4 @@
-"""How well traces explain a run, judged without labels and apart from the options that made them."""
+"""How well traces explain a run, judged without labels, whatever options made them."""
 
 import numpy as np
 

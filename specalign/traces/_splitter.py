@@ -1,7 +1,7 @@
 """The cross-validator for searching a segmenter's parameters."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,6 +29,9 @@ class WholeRunSplit(BaseCrossValidator):
     >>> search.fit(run.X).best_params_
     {'mz_tolerance': 10}
     """
+
+    # Under metadata routing, asks a search to pass on its `groups`.
+    __metadata_request__split: ClassVar[dict[str, bool]] = {"groups": True}
 
     def split(
         self, X: ArrayLike, y: Any = None, groups: ArrayLike | None = None

@@ -42,8 +42,8 @@ def split_chains(chains: Chains, model: NoiseModel, width: float) -> IntArray:
     taps = np.exp(-0.5 * (np.arange(int(3 * sigma) + 2) / sigma) ** 2)
     mark_valleys(leads, chains.bounds, chains.levels, taps, *model.intensity, width)
     # A fixed tolerance is the user's word that any smaller difference is the same ion.
-    drift = np.inf if model.is_fixed else model.drift
-    mark_steps(leads, chains.offsets, chains.variances, drift)
+    if not model.is_fixed:
+        mark_steps(leads, chains.offsets, chains.variances, model.mass[0] ** 0.5)
     return np.flatnonzero(leads)
 
 
@@ -174,7 +174,10 @@ def _deep_enough(heights: FloatArray, cuts: IntArray, width: float) -> IntArray:
 
 @kernel
 def mark_steps(leads: BoolArray, offsets: FloatArray, variances: FloatArray, drift: float) -> None:
-    """Cut pieces, again and again, where the mean m/z differs by more than the tolerance."""
+    """Cut pieces, again and again, where the mean m/z differs by more than the tolerance.
+
+    `drift` is the part of the mass error, in ppm, that averaging over scans does not remove.
+    """
     first = 0
     while first < len(offsets):
         stop, low, high = first + 1, offsets[first], offsets[first]

@@ -14,7 +14,7 @@ from specalign.traces._scans import Scans
 
 STRIP_POINTS = 2**14
 # A strip pays for each scan, however few of its points lie there.
-_POINTS_PER_SCAN = 16
+_POINTS_PER_SCAN = 6
 _MOST_BINS = 2**18
 # Ions gather near whole masses, so every stretch of this many Th has a place that they avoid.
 _SEARCHED_TH = 1.0
@@ -54,7 +54,8 @@ def _quiet_places(scans: Scans, reach: float, size: int, only_gaps: bool) -> lis
     counts, totals = mz_histogram(scans.points, low, width, int((high - low) / width) + 1)
     passed, gaps = np.cumsum(counts), np.flatnonzero(counts == 0)
     searched = int(min(max(_SEARCHED_TH / width, _SEARCHED_BINS), _MOST_BINS))
-    cuts, cut = [], 0
+    cuts: list[float] = []
+    cut = 0
     while True:
         first = int(np.searchsorted(passed, passed[cut] + size))
         if only_gaps:

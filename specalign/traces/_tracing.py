@@ -12,7 +12,8 @@ from specalign.traces._scans import Scans
 from specalign.traces._strips import Strip
 
 _GATE = TOLERANCE_IN_ERRORS**2
-# A point weaker than this share of the last one is noise under the trace, not the trace.
+# A point weaker than this share of the last one is taken for noise under the trace, unless
+# noise that strong is rare.
 _STEEPEST_FALL = 0.25
 # A trace takes a point from an earlier one if its squared error, in variances, is this much less.
 _BETTER_FIT = 9.0
@@ -41,13 +42,12 @@ def follow_chains(
 ) -> Chains:
     """Return the chains of at least `min_points` in one strip."""
     rows, starts = strip.rows()
-    mz, intensity, numbers = gather(scans.points, rows, starts)
+    mz, intensity = gather(scans.points, rows)
+    numbers = np.repeat(np.arange(len(scans), dtype=np.int32), np.diff(starts))
     levels = model.levels(intensity)
     variances = model.variances(mz, levels)
-    links = link_scans(mz, starts)
-    seeds = np.arange(len(mz))
-    if min_points > 1:
-        seeds = np.flatnonzero(with_partner(mz, levels, variances, starts, links))
+    links, paired = link_scans(mz, levels, variances, starts)
+    seeds = np.flatnonzero(paired) if min_points > 1 else np.arange(len(mz))
     # Positive floats order like their bits, and sorting values is much faster than `argsort`.
     keys = (~levels.view(np.int32)[seeds]).astype(np.int64) << 32 | seeds
     keys.sort()
@@ -63,65 +63,59 @@ def follow_chains(
         links,
         max_gap,
         slack,
+        model.clear_level,
     )
     members, offsets, bounds, centres = group_members(owners, centres, mz, min_points)
-    per_point = (values.take(members) for values in (rows, numbers, levels, variances))
-    rows, numbers, levels, variances = per_point
-    return Chains(bounds, centres, rows, numbers, offsets, levels, variances)
+    return Chains(
+        bounds,
+        centres,
+        rows[members],
+        numbers[members],
+        offsets,
+        levels[members],
+        variances[members],
+    )
 
 
 @kernel
-def gather(
-    points: FloatArray, rows: IntArray, starts: IntArray
-) -> tuple[FloatArray, FloatArray, IntArray]:
-    """Return the m/z, intensity and scan of each row."""
+def gather(points: FloatArray, rows: IntArray) -> tuple[FloatArray, FloatArray]:
+    """Return the m/z and the intensity of each row."""
     mz, intensity = np.empty(len(rows)), np.empty(len(rows))
-    numbers = np.empty(len(rows), dtype=np.int32)
-    for scan in range(len(starts) - 1):
-        for point in range(starts[scan], starts[scan + 1]):
-            mz[point], intensity[point] = points[rows[point], MZ], points[rows[point], INTENSITY]
-            numbers[point] = scan
-    return mz, intensity, numbers
+    for point, row in enumerate(rows):
+        mz[point], intensity[point] = points[row, MZ], points[row, INTENSITY]
+    return mz, intensity
 
 
 @kernel
-def link_scans(mz: FloatArray, starts: IntArray) -> IntArray:
-    """Return where each point's m/z would be inserted in the earlier and in the later scan."""
+def link_scans(
+    mz: FloatArray, levels: FloatArray, variances: FloatArray, starts: IntArray
+) -> tuple[IntArray, BoolArray]:
+    """Merge each scan with the next.
+
+    Return where each point's m/z would be inserted in the earlier and in the later scan, and
+    whether it is the stronger of two points that could follow one another in a trace.
+    """
     links = np.zeros((2, len(mz)), dtype=np.int32)
+    paired = np.zeros(len(mz), dtype=np.bool_)
     for scan in range(1, len(starts) - 1):
-        early, late = starts[scan - 1], starts[scan]
-        middle, stop = starts[scan], starts[scan + 1]
-        # A merge with no branch on the data: an entry is rewritten until its point is passed.
+        # Unsigned indices spare numba its test for negative ones, in the hottest loop of all.
+        early, middle = np.uint64(starts[scan - 1]), np.uint64(starts[scan])
+        late, stop = middle, np.uint64(starts[scan + 1])
+        # No branch hangs on the data: a link is rewritten until its point is passed.
         while early < middle and late < stop:
             links[_LATER, early], links[_EARLIER, late] = late, early
-            lower = mz[early] <= mz[late]
-            early += lower
-            late += 1 - lower
+            step, variance = 1e6 * (mz[late] - mz[early]), variances[early] + variances[late]
+            close = step * step <= _GATE * variance * mz[early] * mz[early]
+            paired[early if levels[early] >= levels[late] else late] |= close
+            early, late = (
+                early + np.uint64(mz[early] <= mz[late]),
+                late + np.uint64(mz[early] > mz[late]),
+            )
         for point in range(early, middle):
             links[_LATER, point] = stop
         for point in range(late, stop):
             links[_EARLIER, point] = middle
-    return links
-
-
-@kernel
-def with_partner(
-    mz: FloatArray, levels: FloatArray, variances: FloatArray, starts: IntArray, links: IntArray
-) -> BoolArray:
-    """Mark the stronger of each pair of points that could follow one another in a trace."""
-    marked = np.zeros(len(mz), dtype=np.bool_)
-    for scan in range(1, len(starts) - 1):
-        first, last = starts[scan], starts[scan + 1] - 1
-        if first > last:
-            continue
-        for point in range(starts[scan - 1], first):
-            above = min(links[_LATER, point], last)
-            below = max(above - 1, first)
-            other = below if mz[point] - mz[below] <= mz[above] - mz[point] else above
-            step = 1e6 * (mz[other] - mz[point]) / mz[point]
-            close = step * step <= _GATE * (variances[point] + variances[other])
-            marked[point if levels[point] >= levels[other] else other] |= close
-    return marked
+    return links, paired
 
 
 @kernel
@@ -136,11 +130,12 @@ def claim_points(
     links: IntArray,
     max_gap: int,
     slack: float,
+    clear_level: float,
 ) -> tuple[IntArray, FloatArray]:
     """Grow a chain from each seed that is still free, a scan earlier and a scan later in turn.
 
     Return each point's chain, or -1, and each chain's centre. `slack` is 1 to widen the tolerance
-    by the uncertainty of the centre, and 0 not to.
+    by the uncertainty of the centre, and 0 not to. Noise is rare above `clear_level`.
     """
     owners = np.full(len(mz), -1, dtype=np.int32)
     centres, spreads = np.empty(len(seeds)), np.empty(len(seeds))
@@ -173,7 +168,7 @@ def claim_points(
                 above -= 1
             while above < last and mz[above] < centre:
                 above += 1
-            below = max(above - 1, first)
+            below = max(above - (mz[above] >= centre), first)
             nearer = below if centre - mz[below] <= mz[above] - centre else above
             hints[end] = links[end, nearer]
             for point in (nearer, above + below - nearer):
@@ -181,7 +176,7 @@ def claim_points(
                 square = ((mz[point] - centre) * ppm) ** 2
                 if not square <= _GATE * (variance + slack * spread):
                     continue
-                if levels[point] < _STEEPEST_FALL * last_levels[end]:
+                if levels[point] < min(_STEEPEST_FALL * last_levels[end], clear_level):
                     continue
                 rival = owners[point]
                 if rival >= 0:
