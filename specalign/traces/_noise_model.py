@@ -20,6 +20,7 @@ _DRIFT = 3.0
 _REACHES = (100.0, 400.0, 1600.0, 6400.0)
 _FEWEST_LINKS = 8
 _BIN_EDGES = np.array([0, 1, 2, 4, 8, 12, 16, 20, 24, 28, 32]) / 32
+_JUMPING = 0.03
 _LONGEST_PERIOD = 8
 # Levels are float32, whose leading bits number eight steps to the octave.
 _LEVEL_RANGE = 1e15
@@ -103,6 +104,8 @@ def learn_noise(scans: Scans) -> NoiseModel:
         bends = np.log(before * after)
         scatter = _variance_law(level * np.exp(bends / 3), bends / np.sqrt(6))
         model = replace(model, mass=(floor + _DRIFT**2, slope), intensity=scatter)
+        jumps = _jump_variance(steps[1], linked, levels, model.variances(mz, levels))
+        model = replace(model, mass=(model.mass[0] + jumps, slope))
 
     stray = ~(steady & (distances**2 < 9 * model.variances(mz, levels)))
     window = 10 * (reach or _REACHES[0])
@@ -166,6 +169,22 @@ def _suffices(reach: float, distances: FloatArray, levels: FloatArray, steady: B
         return False
     strong = levels[linked] >= np.quantile(levels[linked], 0.75, method="lower")
     return bool(np.median(distances[linked][strong]) < reach / 3)
+
+
+def _jump_variance(
+    steps: FloatArray, linked: BoolArray, levels: FloatArray, variances: FloatArray
+) -> float:
+    """Return the variance to add if strong points often step past the tolerance, or else 0.
+
+    Centroids that were rounded, or that snap to the detector's samples, mostly stay put and now
+    and then jump, which a median does not see.
+    """
+    strong = levels >= np.quantile(levels, 0.9, method="lower")
+    if linked[strong].mean() < 0.5:  # the links may be chance
+        return 0.0
+    squares, usual = steps[strong & linked] ** 2 / 2, variances[strong & linked]
+    jumps = squares[squares > TOLERANCE_IN_ERRORS**2 * usual]
+    return float(np.median(jumps)) / 4 if len(jumps) > _JUMPING * len(squares) + 1 else 0.0
 
 
 def _variance_law(levels: FloatArray, errors: FloatArray) -> tuple[float, float]:

@@ -14,6 +14,8 @@ _SHARE_ON_A_GRID = 0.7
 # A peak survives one missing sample, and a dip to this share of the lower of two tops.
 _WIDEST_STEP = 2.5
 _DIP = 0.8
+# In samples. Smoothing reaches as far as the peaks are wider than the first of these.
+_COARSE_WIDTH, _MOST_SMOOTHING = 2.5, 50.0
 
 
 def is_profile(scans: Scans) -> bool:
@@ -33,9 +35,23 @@ def centroid(scans: Scans) -> Scans:
     if not steps.any():
         return scans
     step, power = _sampling_law(scans.points[chosen[steps > 0], MZ], steps[steps > 0])
-    leads = peak_leads(scans.points, scans.starts, _WIDEST_STEP * step, power)
+    points, starts = scans.points, scans.starts
+    heights = points[:, INTENSITY].copy()
+    leads = peak_leads(points, heights, starts, _WIDEST_STEP * step, power)
+    # Counting noise dents a finely sampled peak, so that one is parted again after smoothing.
+    reach = min(_peak_width(heights, np.flatnonzero(leads)) - _COARSE_WIDTH, _MOST_SMOOTHING)
+    if reach > 1:
+        heights = smooth_profiles(points, starts, step, power, reach)
+        leads = peak_leads(points, heights, starts, max(_WIDEST_STEP, reach) * step, power)
     firsts = np.flatnonzero(leads)
-    return scans.reduced(peak_centres(scans.points, firsts), firsts, np.cumsum(leads) - 1)
+    return scans.reduced(peak_centres(points, firsts), firsts, np.cumsum(leads) - 1)
+
+
+def _peak_width(heights: FloatArray, firsts: IntArray) -> float:
+    """Return the median width in samples, as area over height, of the tallest peaks."""
+    tops = np.maximum.reduceat(heights, firsts)
+    tallest = tops >= np.quantile(tops, 0.99, method="lower")
+    return float(np.median(np.add.reduceat(heights, firsts)[tallest] / tops[tallest]))
 
 
 def _grid_steps(scans: Scans, chosen: IntArray, numbers: IntArray) -> FloatArray:
@@ -59,13 +75,32 @@ def _sampling_law(mz: FloatArray, steps: FloatArray) -> tuple[float, float]:
 
 
 @kernel
-def peak_leads(points: FloatArray, starts: IntArray, step: float, power: float) -> BoolArray:
+def smooth_profiles(
+    points: FloatArray, starts: IntArray, step: float, power: float, reach: float
+) -> FloatArray:
+    """Return the intensities under a triangle that reaches `reach` samples; missing ones are 0."""
+    heights = points[:, INTENSITY].copy()
+    for scan in range(len(starts) - 1):
+        for point in range(starts[scan], starts[scan + 1]):
+            width = reach * step * points[point, MZ] ** power
+            for other in range(point + 1, min(point + int(reach) + 1, starts[scan + 1])):
+                weight = 1 - (points[other, MZ] - points[point, MZ]) / width
+                if weight > 0:
+                    heights[point] += weight * points[other, INTENSITY]
+                    heights[other] += weight * points[point, INTENSITY]
+    return heights
+
+
+@kernel
+def peak_leads(
+    points: FloatArray, heights: FloatArray, starts: IntArray, step: float, power: float
+) -> BoolArray:
     """Mark the first point of each peak: after a step above `step * mz ** power`, or a dip."""
     leads = np.zeros(len(points), dtype=np.bool_)
     for scan in range(len(starts) - 1):
         widest, top, valley = 0.0, 0.0, -1
         for point in range(starts[scan], starts[scan + 1]):
-            mz, height = points[point, MZ], points[point, INTENSITY]
+            mz, height = points[point, MZ], heights[point]
             if point == starts[scan] or mz - points[point - 1, MZ] > widest:
                 leads[point] = True
                 widest, top, valley = step * mz**power, height, -1
@@ -73,10 +108,10 @@ def peak_leads(points: FloatArray, starts: IntArray, step: float, power: float) 
                 top = max(top, height)
                 if height < _DIP * top:
                     valley = point
-            elif height < points[valley, INTENSITY]:
+            elif height < heights[valley]:
                 valley = point
-            elif _DIP * height > points[valley, INTENSITY]:
-                goes_left = points[valley - 1, INTENSITY] < points[valley + 1, INTENSITY]
+            elif _DIP * height > heights[valley]:
+                goes_left = heights[valley - 1] < heights[valley + 1]
                 leads[valley + 1 if goes_left else valley] = True
                 widest, top, valley = step * mz**power, height, -1
     return leads

@@ -71,6 +71,17 @@ def test_real_profile_data_is_recognised_and_traced(load, name):
     assert (segmenter.traces_["mz_max"] - segmenter.traces_["mz_min"]).max() < 0.1
 
 
+def test_finely_sampled_profiles_of_few_ions_are_not_shredded():
+    sticks = make_lcms_run(10, 100, noise=0, random_state=0)
+    rng, step = np.random.default_rng(0), 0.0003
+    ions = np.repeat(np.arange(len(sticks.X)), np.minimum(sticks.X[:, 2] // 50, 2000).astype(int))
+    samples = (sticks.X[ions, 0] / step + rng.normal(0, 5, len(ions))).round()
+    cells, first, counts = np.unique(
+        samples + 1j * sticks.X[ions, 1], return_index=True, return_counts=True
+    )
+    assert f1(np.c_[cells.real * step, cells.imag, counts], sticks.y[ions[first]]) > 0.9
+
+
 def test_the_mass_error_is_learnt():
     X = make_lcms_run(300, instrument="tof", noise=0, random_state=0).X
     table = TraceSegmenter().fit(X).mass_error_
@@ -84,6 +95,12 @@ def test_an_instrument_forty_times_less_exact_needs_no_tuning():
     X = RUN.X.copy()
     X[:, 0] = 400 * (X[:, 0] / 400) ** 40
     assert f1(X, RUN.y) > 0.97
+
+
+def test_centroids_that_snap_to_a_grid_are_followed():
+    X = RUN.X.copy()
+    X[:, 0] += 0.01 * np.random.default_rng(0).normal(0, 0.35, len(X)).round()
+    assert f1(X, RUN.y) > 0.96
 
 
 @pytest.mark.parametrize("period", [2, 3])

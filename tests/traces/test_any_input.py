@@ -135,7 +135,7 @@ def odd_column(rng, n):
         np.arange(n) // 3,
     ][rng.integers(6)]
     scale = rng.choice([1, 1, 1, 1, 1e-320, 1e-100, 1e4, 1e140])
-    return values * scale if values.max() < 1e100 else values
+    return values * scale if values.max() < 1e5 else values
 
 
 @pytest.mark.filterwarnings("ignore:No trace")

@@ -133,6 +133,17 @@ def test_strips_hold_every_point_once_and_do_not_overlap(only_gaps, monkeypatch)
     assert (ranges[1:, 0] - ranges[:-1, 1] > (0.01 if only_gaps else 0)).all()
 
 
+def test_profiles_are_smoothed_under_a_triangle():
+    rng = np.random.default_rng(0)
+    samples, times = np.nonzero(rng.random((3, 60)) < 0.7)[::-1]
+    scans = Scans.of(frozen(np.c_[500 + samples / 100, times, rng.random(len(times))]))
+    weights = np.maximum(1 - np.abs(samples - samples[:, None]) / 4.5, 0) * (
+        times == times[:, None]
+    )
+    smoothed = _profile.smooth_profiles(scans.points, scans.starts, 0.01, 0.0, 4.5)
+    assert_allclose(smoothed, weights @ scans.points[:, 2])
+
+
 def test_profiles_part_at_gaps_and_deep_dips_only():
     places = np.r_[0:9, 20:23, 24:26]
     heights = np.array([1, 5, 9, 5, 2, 6, 5.5, 7, 1, 2, 4, 8, 4, 2])
