@@ -22,7 +22,7 @@ _TWINS = 0.15
 _DROPOUTS = 0.03
 _FEWEST_POINTS = 5
 # Scans simulated around each peak, and samples around each centroid in a profile.
-_SCANS = np.arange(-30, 90)
+_SCANS = np.arange(-40, 150)
 _SAMPLES = np.arange(-4, 5)
 _COMPOUNDS_AT_ONCE = 2000
 

@@ -23,9 +23,10 @@ def point_gains(scans: Scans, labels: IntArray) -> FloatArray:
     gains = np.zeros(len(ions.points))
     places = ions.labels_of_source(np.arange(len(gains)))
     # An ion takes the label of its strongest point, and its points share its gain.
-    by_intensity = np.argsort(scans.points[:, INTENSITY], kind="stable")
-    traces = np.full(len(gains) + 1, -1)
-    traces[places[by_intensity]] = labels[by_intensity]
+    tops, traces = np.zeros(len(gains) + 1), np.full(len(gains) + 1, -1)
+    np.maximum.at(tops, places, scans.points[:, INTENSITY])
+    strongest = scans.points[:, INTENSITY] == tops[places]
+    traces[places[strongest]] = labels[strongest]
     members = np.flatnonzero(traces[:-1] >= 0)
     members = members[np.argsort(traces[members], kind="stable")]
     bounds = np.flatnonzero(np.diff(traces[members], prepend=-1, append=-1))
