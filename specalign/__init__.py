@@ -4,6 +4,7 @@ from specalign.chromatograms import ChromatogramAligner
 from specalign.icoshift import MisaIcoshift
 from specalign.normalize import HistogramMatchNormalizer, ProbabilisticQuotientNormalizer
 from specalign.register import RegisterSpec
+from specalign.traces import TraceSegmenter
 
 __version__ = "0.1.0"
 
@@ -13,5 +14,6 @@ __all__ = [
     "MisaIcoshift",
     "ProbabilisticQuotientNormalizer",
     "RegisterSpec",
+    "TraceSegmenter",
     "__version__",
 ]

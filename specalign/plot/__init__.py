@@ -5,10 +5,12 @@ from specalign.plot._chromatograms import GlobalFitDisplay, GroupDisplay, Simila
 from specalign.plot._icoshift import SegmentEdgeDisplay, SegmentShiftDisplay
 from specalign.plot._normalize import DilutionFactorDisplay, IntensityHistogramDisplay
 from specalign.plot._register import PeakShiftDisplay, ReferencePeakDisplay
+from specalign.plot._traces import ElutionProfileDisplay, TraceMapDisplay
 
 __all__ = [
     "AlignmentDisplay",
     "DilutionFactorDisplay",
+    "ElutionProfileDisplay",
     "GlobalFitDisplay",
     "GroupDisplay",
     "IntensityHistogramDisplay",
@@ -17,4 +19,5 @@ __all__ = [
     "SegmentEdgeDisplay",
     "SegmentShiftDisplay",
     "SimilarityDisplay",
+    "TraceMapDisplay",
 ]
