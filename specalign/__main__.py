@@ -1,0 +1,67 @@
+"""`python -m specalign`: what each estimator gains on simulated data."""
+
+import numpy as np
+from sklearn.cross_decomposition import PLSRegression
+from sklearn.model_selection import cross_val_score
+from sklearn.pipeline import make_pipeline
+
+from specalign import (
+    ChromatogramAligner,
+    HistogramMatchNormalizer,
+    MisaIcoshift,
+    RegisterSpec,
+    TraceSegmenter,
+    __version__,
+    datasets,
+)
+from specalign.metrics import trace_f1
+
+
+def _icoshift() -> str:
+    data = datasets.make_nmr_spectra(random_state=0)
+    before, after = (
+        cross_val_score(make_pipeline(step, PLSRegression(5, scale=False)), data.X, data.y).mean()
+        for step in (None, MisaIcoshift())
+    )
+    return f"cross-validated R2 of PLS on NMR spectra: {before:.2f} -> {after:.2f}"
+
+
+def _register() -> str:
+    data = datasets.make_raman_spectra(fluorescence=5, spikes=2, random_state=0)
+    found = RegisterSpec(x_axis=data.x_axis).fit(data.X).align(data.X).shift_functions
+    before, after = ((data.shift_functions - shifts).std(axis=0).mean() for shifts in (0, found))
+    return f"drift of a Raman axis: {before:.2f} -> {after:.2f} cm-1"
+
+
+def _normalize() -> str:
+    data = datasets.make_nmr_spectra(dilution=0.7, variation=0.1, random_state=0)
+    found = HistogramMatchNormalizer().fit(data.X).dilution_factors_
+    before, after = (np.log(data.dilution_factors / factors).std() for factors in (1, found))
+    return f"spread of dilution in unaligned spectra: {before:.0%} -> {after:.0%}"
+
+
+def _chromatograms() -> str:
+    data = datasets.make_chromatograms(4, interference=0.3, random_state=0)
+    reference, apexes = data.apexes[0], data.apexes[1:]
+    result = ChromatogramAligner(0, time_channel=True).fit(data.X).align(data.X[1:])
+    before, after = (np.median(np.abs(t - apexes)) for t in (reference, result.to_run(reference)))
+    return f"median error of DIA retention times: {before:.1f} -> {after:.2f} s"
+
+
+def _traces() -> str:
+    run = datasets.make_lcms_run(random_state=0)
+    labels = TraceSegmenter().fit_predict(run.X)
+    f1 = trace_f1(run.y, labels, run.X)
+    return f"{len(run.X):,} LC-MS points -> {labels.max() + 1} traces, with F1 {f1:.2f}"
+
+
+if __name__ == "__main__":
+    print(f"specalign {__version__}, untuned, on simulated data. The first run is slower.\n")
+    for estimator, demonstrate in (
+        (MisaIcoshift, _icoshift),
+        (RegisterSpec, _register),
+        (HistogramMatchNormalizer, _normalize),
+        (ChromatogramAligner, _chromatograms),
+        (TraceSegmenter, _traces),
+    ):
+        print(f"{estimator.__name__:26}{demonstrate()}", flush=True)
