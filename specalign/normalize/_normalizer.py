@@ -149,7 +149,8 @@ class Normalizer(SpectrumTransformer):
                 _divide(block, self._factors(logs), out[rows])
             return logs
 
-        size = max(BLOCK_VALUES // model.cost, 1) if model.cost > X.shape[1] else None
+        # Long rows are so little work that only larger blocks keep threads from waiting on Python.
+        size = max(BLOCK_VALUES // max(model.cost, X.shape[1] // 2), 1)
         blocks = map_rows(
             estimate_block,
             X,

@@ -1,0 +1,65 @@
+"""Dask on a real cluster of processes, bound to loopback."""
+
+import dask.array
+import joblib
+import pytest
+from distributed import Client, LocalCluster
+from numpy.testing import assert_array_equal
+from sklearn.cross_decomposition import PLSRegression
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+
+from specalign import MisaIcoshift, TraceSegmenter
+from specalign.datasets import make_lcms_run, make_nmr_spectra
+from tests.contract.case import TRANSFORMERS, parametrize
+
+
+@pytest.fixture(scope="module")
+def client():
+    with (
+        LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            processes=True,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            worker_dashboard_address="127.0.0.1:0",
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+@parametrize(TRANSFORMERS)
+def test_a_lazy_transform_equals_the_one_in_memory(client, case):
+    X = case.make_data()
+    estimator = case.new().fit(X)
+    lazy = estimator.transform(dask.array.from_array(X, chunks=(2, *X.shape[1:-1], 500)))
+    assert_array_equal(client.compute(lazy).result(), estimator.transform(X))
+
+
+def test_a_grid_search_equals_the_serial_one(client):
+    data = make_nmr_spectra(24, 1024, random_state=0)
+    search = GridSearchCV(
+        make_pipeline(MisaIcoshift(), PLSRegression()), {"misaicoshift__stiffness": [1, 100]}, cv=3
+    )
+    serial = search.fit(data.X, data.y).cv_results_["mean_test_score"]
+    with joblib.parallel_config(backend="dask"):
+        search.set_params(n_jobs=-1).fit(data.X, data.y)
+    assert search.cv_results_["mean_test_score"] == pytest.approx(serial)
+
+
+def test_runs_are_segmented_side_by_side(client):
+    runs = [make_lcms_run(20, random_state=seed).X for seed in range(3)]
+    found = client.gather(client.map(TraceSegmenter().fit_predict, runs))
+    for labels, run in zip(found, runs, strict=True):
+        assert_array_equal(labels, TraceSegmenter().fit_predict(run))
+
+
+def test_fit_computes_only_the_rows_that_it_needs():
+    X, computed = make_nmr_spectra(200, 512, random_state=0).X, []
+    lazy = dask.array.from_array(X, chunks=(1, -1))
+    lazy = lazy.map_blocks(lambda row: (computed.append(row), row)[1], meta=X[:0])
+    with dask.config.set(scheduler="synchronous"):
+        MisaIcoshift().fit(lazy)
+    assert len(computed) == 64
