@@ -28,7 +28,7 @@ class SimilarityDisplay:
         Where the alignment, and the global fit alone, put each reference point.
     tolerance : float
         Half the width of the band; infinite for none.
-    label : str, default="Time"
+    time_label : str, default="Time"
         What the axes measure.
 
     Attributes
@@ -61,7 +61,7 @@ class SimilarityDisplay:
         times: FloatArray,
         predicted: FloatArray,
         tolerance: float,
-        label: str = "Time",
+        time_label: str = "Time",
     ) -> None:
         self.similarities = similarities
         self.reference_times = reference_times
@@ -69,7 +69,7 @@ class SimilarityDisplay:
         self.times = times
         self.predicted = predicted
         self.tolerance = tolerance
-        self.label = label
+        self.time_label = time_label
 
     @classmethod
     def from_estimator(
@@ -111,7 +111,7 @@ class SimilarityDisplay:
             times=aligned.times[0, : len(matrix)],
             predicted=reference_times + inspection.drift.fit(reference_times),
             tolerance=inspection.drift.tolerance,
-            label=inspection.unit,
+            time_label=inspection.unit,
         ).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
@@ -145,7 +145,7 @@ class SimilarityDisplay:
             self.band_ = ax.plot(x, edges, "--", color=_canvas.SKY, linewidth=1)
             self.band_[0].set_label("Band")
         (self.path_,) = ax.plot(x, self.times, color=_canvas.VERMILION, label="Path")
-        ax.set(xlabel=f"{self.label} in the reference", ylabel=f"{self.label} in the run")
+        ax.set(xlabel=f"{self.time_label} in the reference", ylabel=f"{self.time_label} in the run")
         ax.legend(loc="upper left")
         self.ax_, self.figure_ = ax, ax.figure
         return self
@@ -165,7 +165,7 @@ class GroupDisplay:
         Their times.
     times : ndarray of shape (n,)
         The time in the run that matches each reference point.
-    label : str, default="Time"
+    time_label : str, default="Time"
         What the x axis measures.
 
     Attributes
@@ -193,14 +193,14 @@ class GroupDisplay:
         reference_times: FloatArray,
         run_times: FloatArray,
         times: FloatArray,
-        label: str = "Time",
+        time_label: str = "Time",
     ) -> None:
         self.reference = reference
         self.observed = observed
         self.reference_times = reference_times
         self.run_times = run_times
         self.times = times
-        self.label = label
+        self.time_label = time_label
 
     @classmethod
     def from_estimator(
@@ -237,7 +237,7 @@ class GroupDisplay:
             reference_times=a.times[0, :n],
             run_times=b.times[0, :m],
             times=aligned.times[0, :n],
-            label=inspection.unit,
+            time_label=inspection.unit,
         ).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
@@ -268,7 +268,7 @@ class GroupDisplay:
             panel.set_yticks([-0.5, 0.5], ["Reference", "Run"], rotation=90, va="center")
             panel.tick_params(axis="y", length=0)
             panel.set(title=title, ylabel="Relative intensity")
-        axes[1].set_xlabel(self.label)
+        axes[1].set_xlabel(self.time_label)
         self.ax_, self.figure_ = axes, axes[0].figure
         return self
 
@@ -285,7 +285,7 @@ class GlobalFitDisplay:
         Points on the global fit.
     tolerance : float
         Half the width of the band; infinite for none.
-    label : str, default="Time"
+    time_label : str, default="Time"
         What the x axis measures.
 
     Attributes
@@ -315,14 +315,14 @@ class GlobalFitDisplay:
         times: FloatArray,
         shifts: FloatArray,
         tolerance: float,
-        label: str = "Time",
+        time_label: str = "Time",
     ) -> None:
         self.anchor_times = anchor_times
         self.anchor_shifts = anchor_shifts
         self.times = times
         self.shifts = shifts
         self.tolerance = tolerance
-        self.label = label
+        self.time_label = time_label
 
     @classmethod
     def from_estimator(
@@ -354,7 +354,7 @@ class GlobalFitDisplay:
             times=times,
             shifts=drift.fit(times),
             tolerance=drift.tolerance,
-            label=inspection.unit,
+            time_label=inspection.unit,
         ).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
@@ -384,7 +384,7 @@ class GlobalFitDisplay:
         (self.line_,) = ax.plot(
             self.times, self.shifts, color=_canvas.VERMILION, label="Global fit"
         )
-        ax.set(xlabel=f"{self.label} in the reference", ylabel="Shift in the run")
+        ax.set(xlabel=f"{self.time_label} in the reference", ylabel="Shift in the run")
         ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False)
         self.ax_, self.figure_ = ax, ax.figure
         return self
