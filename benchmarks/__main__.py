@@ -5,6 +5,8 @@ import importlib
 import os
 import platform
 import re
+import subprocess
+import sys
 import warnings
 from importlib.metadata import version
 from pathlib import Path
@@ -21,7 +23,7 @@ INTRODUCTION = """# Benchmarks
 
 `python -m benchmarks` writes this page, and `python -m benchmarks icoshift` prints one part. Both
 need the `bench` extra and the real data, which are not distributed with specalign: point
-`SPECALIGN_DATA` at them. The run needs about 16 GB of memory.
+`SPECALIGN_DATA` at them. The run takes about 15 minutes and 6 GB of memory.
 
 Unless a table says otherwise, times are the best CPU seconds of a few runs on one thread, after
 compilation. Each peer is timed in the same run: trust the ratios more than the seconds. An array
@@ -52,29 +54,35 @@ def tables(part):
     yield from map(module.speed, (1, 10))
 
 
+def write_page():
+    """Measure each part in a process of its own, so that none inherits another's memory."""
+    page = INTRODUCTION.format(
+        processor=processor(),
+        cores=os.cpu_count(),
+        system=platform.system(),
+        python=platform.python_version(),
+        packages=", ".join(f"{name} {version(name)}" for name in PACKAGES + PEERS),
+    )
+    for part in PARTS:
+        text = subprocess.check_output([sys.executable, "-m", "benchmarks", part], text=True)
+        print(text, flush=True)
+        page += f"\n{text.strip()}\n"
+    (ROOT / "docs" / "benchmarks.md").write_text(page, encoding="utf-8")
+
+
 def main():
-    """Run the parts on the command line."""
+    """Run the parts on the command line, or else write the page."""
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     parser.add_argument("parts", nargs="*", help=", ".join(PARTS))
     chosen = parser.parse_args().parts
     if unknown := set(chosen) - set(PARTS):
         parser.error(f"no such part: {', '.join(unknown)}")
     warnings.simplefilter("ignore", UserWarning)
-    page = [
-        INTRODUCTION.format(
-            processor=processor(),
-            cores=os.cpu_count(),
-            system=platform.system(),
-            python=platform.python_version(),
-            packages=", ".join(f"{name} {version(name)}" for name in PACKAGES + PEERS),
-        )
-    ]
-    for part in chosen or PARTS:
+    for part in chosen:
         for table in tables(part):
             print(table, flush=True)
-            page.append(str(table))
     if not chosen:
-        (ROOT / "docs" / "benchmarks.md").write_text("\n".join(page), encoding="utf-8")
+        write_page()
 
 
 main()

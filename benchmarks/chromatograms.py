@@ -65,7 +65,8 @@ def speed(scale: int) -> Table:
     for name, method in (("default", "refined"), ("classic", "classic")):
         aligner.set_params(method=method).fit(X)
         rows.append((f"{X.shape[1]:,} groups, {name}", seconds(lambda: aligner.transform(run))))
-    rows = [(name, time, time / peer, time / seconds(run.copy)) for name, time in rows]
+    copy = seconds(run.copy)
+    rows = [(name, time, time / peer, time / copy) for name, time in rows]
 
     n_points = round(2000 * scale**0.5)
     pair = X[:, : n_points // 176 + 1, 1:].transpose(0, 2, 1, 3).reshape(2, 6, -1)[:, :, :n_points]
@@ -74,7 +75,7 @@ def speed(scale: int) -> Table:
         time = seconds(lambda method=method: align_pair(*pair, method=method))
         rows.append((f"one pair of {n_points:,} points, {name}", time, time / peer, time / copy))
     return Table(
-        "ChromatogramAligner: speed",
+        f"ChromatogramAligner: speed, {scale} x",
         "CPU time on one thread for simulated groups of 6 fragments: `transform` of one run of "
         "176-point groups, and `align_pair`. Ours includes smoothing, the global fit and "
         "resampling. dtaidistance's C code only finds the paths of groups that are smoothed "

@@ -175,7 +175,3 @@ def speed(scale: int = 1) -> Table:
         ["Tool", "Seconds", "Array copies"],
         [[name, time, time / times["Array copy"]] for name, time in times.items()],
     )
-
-
-if __name__ == "__main__":
-    print(*accuracy(), speed(), sep="\n")

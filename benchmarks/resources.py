@@ -56,10 +56,13 @@ def scaling_row(job, scale):
     """Measure one job at one size."""
     estimator, X = job(scale)
     fit = seconds(lambda: estimator.fit(X), 1)
-    one, two = (
-        seconds(lambda n=n: main_work(estimator.set_params(n_jobs=n))(X), clock=time.perf_counter)
-        for n in (1, 2)
-    )
+
+    def wall_time(n_jobs):
+        work = main_work(estimator.set_params(n_jobs=n_jobs))
+        return seconds(lambda: work(X), 1, warm_up=False, clock=time.perf_counter)
+
+    # Taking turns exposes both to the same spells of a busy machine.
+    one, two = np.min([[wall_time(1), wall_time(2)] for _ in range(20 if scale == 1 else 4)], 0)
     work = main_work(estimator.set_params(n_jobs=None))
     deafness = max(longest_deafness(lambda call=call: call(X)) for call in (estimator.fit, work))
     memory = peak_allocation(lambda: work(X)) / X.nbytes
@@ -89,7 +92,8 @@ def start_up(jobs):
             (_, cold), (importing, warm) = (
                 subprocess.check_output(
                     [sys.executable, "-c", FIRST_USE, path],
-                    env=os.environ | {"NUMBA_CACHE_DIR": folder},
+                    # An installed package has its bytecode.
+                    env=os.environ | {"NUMBA_CACHE_DIR": folder, "PYTHONDONTWRITEBYTECODE": ""},
                 ).split()
                 for _ in range(2)
             )

@@ -54,10 +54,29 @@ def bucket_means(block: FloatArray, starts: IntArray) -> FloatArray:
     return np.add.reduceat(block / np.repeat(sizes, sizes), starts, axis=1)
 
 
+@kernel
+def _centre_medians(logs: FloatArray) -> IntArray:
+    """Swap each NaN for the infinity that keeps the median in the middle; count the numbers."""
+    counts = np.zeros(len(logs), dtype=np.int64)
+    for row in range(len(logs)):
+        values, count = logs[row], 0
+        for column in range(len(values)):
+            count += not np.isnan(values[column])
+        missing_below = len(values) // 2 - count // 2
+        for column in range(len(values)):
+            if np.isnan(values[column]):
+                values[column] = -np.inf if missing_below > 0 else np.inf
+                missing_below -= 1
+        counts[row] = count
+    return counts
+
+
 def log_medians(logs: FloatArray) -> FloatArray:
     """Return log2 of the median of 2 ** `logs` in each row, skipping NaN; NaN if all are."""
-    ordered = np.sort(logs)
-    rows, counts = np.arange(len(logs)), (~np.isnan(logs)).sum(axis=1)
-    low, high = ordered[rows, (counts - 1) // 2], ordered[rows, counts // 2]
+    logs, middle = np.array(logs, dtype=np.float64, order="C"), logs.shape[1] // 2
+    counts = _centre_medians(logs)
+    logs.partition(middle)
+    high = logs[:, middle]
+    low = np.where(counts % 2, high, logs[:, :middle].max(axis=1, initial=-np.inf))
     with np.errstate(invalid="ignore"):  # a median of zero has no logarithm either
-        return high + np.log2((1 + np.exp2(low - high)) / 2)
+        return np.where(counts > 0, high + np.log2((1 + np.exp2(low - high)) / 2), np.nan)

@@ -130,8 +130,10 @@ def _project(
 
     Row j of `basis` gets the values of the j-th of those, and row j of `powers` its coefficients.
     """
-    polynomial[:] = 0.0
-    leverages[:] = 0.0
+    for power in range(len(polynomial)):
+        polynomial[power] = 0.0
+    for k in range(len(t)):
+        leverages[k] = 0.0
     for j in range(degree + 1):
         for k in range(len(t)):
             basis[j, k] = basis[j - 1, k] * t[k] if j else 1.0

@@ -169,7 +169,8 @@ def _interpolate(
     Neighbouring points mostly fall in neighbouring intervals. A run of points is taken to do so,
     which vectorises, and the next run starts at the first that did not.
     """
-    last, first, i = len(x) - 1, 0, 0
+    last, first = len(x) - 1, 0
+    i = int(first)  # a literal 0 would compile `_interval` twice
     while first < len(targets):
         i = _interval(x, targets[first] + shifts[first], i)
         size = right = min(_RUN, len(targets) - first, last - i)

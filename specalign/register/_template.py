@@ -147,7 +147,9 @@ def _vet(
                 weight = 1 / np.sqrt(fits[VARIANCE, row, k])
                 stretches, weights = stretches + weight * fits[STRETCH, row, k], weights + weight
             else:
-                fits[:, row, k] = position = np.nan
+                position = np.nan
+                for field in range(len(fits)):
+                    fits[field, row, k] = np.nan
             positions[row, k] = position
         for k in range(len(limits)):
             ratio = fits[STRETCH, row, k] * weights / stretches

@@ -46,10 +46,12 @@ def test_divide_rows(dtype):
     assert not _columns.divide_rows(X, frozen([1, 1e-307]), out)
 
 
-def test_log_medians(rng):
-    values = rng.lognormal(size=(6, 9))
-    values[rng.random(values.shape) < 0.3] = np.nan
-    assert_allclose(2 ** _columns.log_medians(np.log2(values)), np.nanmedian(values, axis=1))
+@pytest.mark.parametrize("width", [1, 2, 9, 10, 300])
+def test_log_medians(rng, width):
+    values = rng.lognormal(size=(40, width))
+    values[rng.random(values.shape) < np.linspace(0, 1, 40)[:, None]] = np.nan
+    expected = np.ma.median(np.ma.masked_invalid(values), axis=1).filled(np.nan)
+    assert_allclose(2 ** _columns.log_medians(np.log2(values)), expected)
 
 
 def test_offsets_skip_blanked_stretches():
