@@ -64,7 +64,11 @@ print([name for name in {EXTRAS} if name in sys.modules])
 def test_the_demonstration_needs_no_extra():
     code = f"""
 import runpy, sys
-sys.modules.update(dict.fromkeys({[*EXTRAS, "pandas", "polars"]}))
+class Absent:
+    def find_spec(name, *_):
+        if name in {[*EXTRAS, "pandas", "polars"]}:
+            raise ModuleNotFoundError(name)
+sys.meta_path.insert(0, Absent)
 runpy.run_module("specalign", run_name="__main__")
 """
     printed = run_python(code)

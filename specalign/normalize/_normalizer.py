@@ -149,8 +149,10 @@ class Normalizer(SpectrumTransformer):
                 _divide(block, self._factors(logs), out[rows])
             return logs
 
-        # Long rows are so little work that only larger blocks keep threads from waiting on Python.
-        size = max(BLOCK_VALUES // max(model.cost, X.shape[1] // 2), 1)
+        size = max(BLOCK_VALUES // model.cost, 1) if model.cost > X.shape[1] else None
+        if size is None and isinstance(model, Scan):
+            # The scan is so quick that only larger blocks keep threads from waiting on Python.
+            size = max(2 * BLOCK_VALUES // X.shape[1], 1)
         blocks = map_rows(
             estimate_block,
             X,
