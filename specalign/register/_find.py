@@ -15,7 +15,7 @@ from specalign._base.lazy import is_lazy, stand_in
 from specalign._base.parameters import check_number, check_option
 from specalign._base.rows import BLOCK_VALUES, map_rows, require_finite_in_memory
 from specalign.register._classic import ClassicLocator, smooth
-from specalign.register._learning import medians, sample_rows, varies
+from specalign.register._learning import located_shares, medians, sample_rows, varies
 from specalign.register._search import Search, check_max_shift, check_work
 from specalign.register._windows import despike, spike_allowances
 
@@ -62,7 +62,7 @@ def find_reference_peaks(
     min_prominence : float, default=5.0
         How far a peak must rise above its surroundings, in standard deviations of the noise.
     min_presence : float, default=0.9
-        The share of the rows that must have the peak.
+        The share of the rows that must have the peak, clearly enough to fit a line to it.
     exclude : (start, stop) or list of them, default=None
         Ranges in which not to look.
 
@@ -160,7 +160,11 @@ def prominent_peaks(
         usual = medians(positions, np.nan)
         present = (np.abs(positions - usual) <= limit).mean(axis=0)
         found.append(usual[present >= presence - 1e-9])
-    return np.unique(np.concatenate(found))
+    search = Search.of_peaks(axis, included, np.unique(np.concatenate(found)), np.array(limit))
+    if not len(search.peaks):
+        return np.empty(0)
+    # A short stretch of heavy noise, as at a detector's edge, has prominent maxima but no lines.
+    return search.peaks[located_shares(rows, search) >= presence - 1e-9]
 
 
 def _rising_stretches(

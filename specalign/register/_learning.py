@@ -1,5 +1,7 @@
 """Learning the width and the shape of each peak from training rows."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, spline_filter1d, uniform_filter1d
 
@@ -24,6 +26,7 @@ _LEAST_ROWS = 3
 # In line widths.
 _SMOOTHING = 1 / 12
 _APEX_SMOOTHING = 1 / 6
+_SKEW = 1 / 3
 # The share of the scatter between rows that counts against a shape, however many rows there are.
 _SCATTER_DOUBT = 0.75
 
@@ -53,6 +56,7 @@ def learn_locator(rows: FloatArray, search: Search, learn_shapes: bool) -> Templ
     if not (len(rows) and len(search.peaks)):
         return TemplateLocator.of_shapes(np.full(len(search.peaks), _USUAL_WIDTH))
     widths = _rough_widths(rows[spaced_indices(len(rows), _ROWS_FOR_LADDER)], search)
+    search = with_room_for_skew(search, widths)
     for _ in range(_ROUNDS):
         fits = _measure(TemplateLocator.of_shapes(widths), rows, search)
         widths = np.maximum(widths * medians(fits.free_stretches, 1.0), _LADDER[0])
@@ -62,6 +66,24 @@ def learn_locator(rows: FloatArray, search: Search, learn_shapes: bool) -> Templ
         shapes = [_learn_shape(rows, search, k, widths[k], fits) for k in range(len(widths))]
         locator = TemplateLocator.of_shapes(widths, np.array(shapes))
     return locator
+
+
+def with_room_for_skew(
+    search: Search, widths: FloatArray, at_most: float | FloatArray = np.inf
+) -> Search:
+    """Widen the limits for learning: a Gaussian's centre lies beside a lopsided band's apex.
+
+    Trial widths get no such room, or a wide one would find the background in a faint peak's place.
+    """
+    return replace(
+        search, limits=search.limits + np.minimum(_SKEW * widths * search.steps, at_most)
+    )
+
+
+def located_shares(rows: FloatArray, search: Search) -> FloatArray:
+    """Return the share of the rows in which a line can be fitted to each peak."""
+    fits = _measure(learn_locator(rows, search, learn_shapes=True), rows, search)
+    return np.isfinite(fits.shifts).mean(axis=0)
 
 
 def _measure(locator: TemplateLocator, rows: FloatArray, search: Search) -> PeakFits:

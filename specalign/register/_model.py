@@ -10,7 +10,7 @@ from specalign._base.rows import BLOCK_VALUES, map_rows
 from specalign.register._classic import ClassicLocator
 from specalign.register._curves import Curves, fit_pchips, fit_polynomials, polynomial_values
 from specalign.register._grid import half_span, scaled
-from specalign.register._learning import learn_locator, medians
+from specalign.register._learning import learn_locator, medians, with_room_for_skew
 from specalign.register._record import Record
 from specalign.register._search import Search, check_work
 from specalign.register._template import TemplateLocator
@@ -71,10 +71,13 @@ class Model:
         if isinstance(method, ClassicLocator):
             check_work(method.values_per_row(search), search)
             return cls(search, method, drift)
-        model = cls(search, learn_locator(rows, search, method == "template"), drift)
-        return (
-            model._calibrated(rows) if len(rows) and len(zeros) and algorithm != "pchip" else model
-        )
+        locator = learn_locator(rows, search, method == "template")
+        if len(rows) and len(zeros) and algorithm != "pchip":
+            # Learnt shapes are centred on their apexes. One huge offset would tilt all the others.
+            room = search.limits if method == "gaussian" else 0.0
+            roomy = with_room_for_skew(search, locator.widths, at_most=room)
+            drift = cls(roomy, locator, drift)._calibrated(rows).drift
+        return cls(search, locator, drift)
 
     def to_state(self) -> dict[str, Any]:
         """Return the model as plain values."""

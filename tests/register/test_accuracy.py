@@ -162,3 +162,22 @@ def test_a_time_of_flight_axis_agrees_with_msalign(method, load):
     )
     with pytest.raises(ValueError, match=r"output_step=-0.1 .* past the limit"):
         RegisterSpec(peaks, x_axis=x, output_step=-0.1).fit(X)
+
+
+def test_a_lopsided_band_is_found_from_the_position_of_its_apex():
+    def band(x):
+        return np.exp(-(((x - 200) / 10) ** 2)) + 0.6 * np.exp(-(((x - 218) / 14) ** 2))
+
+    x, drifts = np.arange(400.0), np.linspace(-1, 1, 20)
+    noise = np.random.default_rng(0).normal(0, 0.002, (20, 400))
+    X = band(x - drifts[:, None]) + noise
+    aligner = RegisterSpec([x[band(x).argmax()]], max_shift=2).fit(X)
+    shifts = aligner.align(X).shift_functions[:, 200]
+    assert_allclose(shifts - shifts.mean(), drifts, atol=0.05)
+
+
+@pytest.mark.parametrize("method", ["template", "gaussian"])
+def test_the_lopsided_band_of_real_oils_is_used(load, method):
+    data = load("register/fishoil_raman")
+    aligner = RegisterSpec([1302, 1441, 1659, 1747], x_axis=data["x"], method=method)
+    assert np.isfinite(aligner.fit(data["X"]).align(data["X"]).peak_shifts).all()

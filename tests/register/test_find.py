@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from specalign import RegisterSpec
 from specalign.datasets import make_raman_spectra
+from specalign.io import read_spectra
 from specalign.register import find_reference_peaks
 
 BANDS = [520, 621, 796, 880.5, 1001, 1155, 1300.5, 1450, 1602]
@@ -74,7 +75,14 @@ def test_fit_finds_the_same_peaks(raman, method, rule):
 
 def test_real_hot_pixels_and_drift_leave_the_real_bands(load):
     found = find_reference_peaks(load("register/acetonitrile_days")["X"], max_shift=35)
-    assert_allclose(found, [291, 557, 1110, 1138, 1438, 1590, 1635], atol=2)
+    # The maximum at 1138 is a shoulder, to which few rows let a line be fitted.
+    assert_allclose(found, [291, 557, 1110, 1438, 1590, 1635], atol=2)
+
+
+def test_the_noisy_ends_of_a_real_detector_hold_no_reference(data_folder):
+    spectra = read_spectra(data_folder / "files" / "optical" / "fermentation_wide.csv")
+    found = find_reference_peaks(spectra.X, spectra.x_axis)
+    assert found[(found < 900) | (found > 1700)].tolist() == []
 
 
 @pytest.mark.parametrize(
