@@ -209,6 +209,11 @@ class MisaIcoshift(SpectrumTransformer):
             self.shift_limits_ = np.resize(last.limits, len(self.segments_))
             self._stages = [stage.to_state() for stage in (*stages, last)]
             self._fill = fill
+        if 0 < limit.distance < limit.steps.min() and not self.shift_limits_.any():
+            warn(
+                f"max_shift={self.max_shift!r} is less than one column, so nothing will move; "
+                + ("raise it." if axis.given else "pass x_axis to give it in axis units.")
+            )
         return self
 
     def align(self, X: ArrayLike) -> SegmentAlignment:

@@ -9,7 +9,9 @@ from specalign._base.arrays import FloatArray
 from specalign._base.extras import import_extra
 from specalign._base.naming import public
 from specalign._base.parameters import check_option
+from specalign.icoshift import MisaIcoshift
 from specalign.plot import _canvas
+from specalign.register import RegisterSpec
 
 _KINDS = ("overlay", "heatmap")
 # A heat map's colours span these quantiles, so that a solvent peak does not hide the rest.
@@ -102,6 +104,7 @@ class AlignmentDisplay:
         AlignmentDisplay
             The drawn display.
         """
+        _canvas.check_fitted(estimator, MisaIcoshift, RegisterSpec)
         result = estimator.align(X)
         return cls(
             x_axis=estimator.x_axis_,

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from sklearn.utils.validation import check_is_fitted
 
 from specalign._base.arrays import FloatArray
 from specalign._base.axis import Axis
@@ -23,6 +24,17 @@ SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"
 
 # More than a screen has pixels across.
 _MOST_BINS = 1000
+
+
+def check_fitted(estimator: Any, *kinds: type) -> None:
+    """Raise unless `estimator` is a fitted one of the `kinds` that a display can draw."""
+    if not isinstance(estimator, kinds):
+        raise ValueError(
+            f"estimator is a {type(estimator).__name__}, which this display cannot draw; pass a "
+            f"fitted {' or '.join(kind.__name__ for kind in kinds)}. From a Pipeline or a search, "
+            "take that step itself, and X as it reaches the step."
+        )
+    check_is_fitted(estimator)
 
 
 def one_axes(ax: Any, figsize: tuple[float, float] = (8, 3.5)) -> Any:

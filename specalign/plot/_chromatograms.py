@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from specalign._base.arrays import FloatArray
 from specalign._base.extras import import_extra
 from specalign._base.naming import public
+from specalign.chromatograms import ChromatogramAligner
 from specalign.chromatograms._inspection import Inspection, similarities
 from specalign.plot import _canvas
 
@@ -100,6 +101,7 @@ class SimilarityDisplay:
         SimilarityDisplay
             The drawn display.
         """
+        _canvas.check_fitted(estimator, ChromatogramAligner)
         inspection = Inspection.of(estimator, X, run, anchors)
         aligned = inspection.group(analyte)
         matrix = similarities(aligned)
@@ -227,6 +229,7 @@ class GroupDisplay:
         GroupDisplay
             The drawn display.
         """
+        _canvas.check_fitted(estimator, ChromatogramAligner)
         inspection = Inspection.of(estimator, X, run, anchors)
         aligned = inspection.group(analyte)
         a, b = aligned.raw
@@ -346,6 +349,7 @@ class GlobalFitDisplay:
         GlobalFitDisplay
             The drawn display.
         """
+        _canvas.check_fitted(estimator, ChromatogramAligner)
         inspection = Inspection.of(estimator, X, run, anchors)
         drift, times = inspection.drift, np.linspace(*inspection.workflow.fitter.extent, 1000)
         return cls(

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from specalign._base.arrays import FloatArray, IntArray
 from specalign._base.naming import public
 from specalign._base.parameters import is_integer
+from specalign.icoshift import MisaIcoshift
 from specalign.plot import _canvas
 
 
@@ -94,6 +95,7 @@ class SegmentEdgeDisplay:
         SegmentEdgeDisplay
             The drawn display.
         """
+        _canvas.check_fitted(estimator, MisaIcoshift)
         asked = estimator.n_segments
         return cls(
             X=np.asarray(estimator._validate_new(X)),
@@ -214,6 +216,7 @@ class SegmentShiftDisplay:
         SegmentShiftDisplay
             The drawn display.
         """
+        _canvas.check_fitted(estimator, MisaIcoshift)
         result = estimator.align(X)
         return cls(
             x_axis=estimator.x_axis_,

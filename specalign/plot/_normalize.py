@@ -4,11 +4,11 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.utils.validation import check_is_fitted
 
 from specalign._base.arrays import FloatArray
 from specalign._base.extras import import_extra
 from specalign._base.naming import public
+from specalign.normalize import HistogramMatchNormalizer, ProbabilisticQuotientNormalizer
 from specalign.plot import _canvas
 
 # The share of the values that may lie off each end of a histogram's plot.
@@ -92,6 +92,7 @@ class IntensityHistogramDisplay:
         IntensityHistogramDisplay
             The drawn display.
         """
+        _canvas.check_fitted(estimator, HistogramMatchNormalizer, ProbabilisticQuotientNormalizer)
         (counts, edges), floor, factor = estimator._explain_row(X, row)
         reference_counts, reference_edges = estimator._reference_histogram()
         return cls(
@@ -193,7 +194,7 @@ class DilutionFactorDisplay:
         DilutionFactorDisplay
             The drawn display.
         """
-        check_is_fitted(estimator)
+        _canvas.check_fitted(estimator, HistogramMatchNormalizer, ProbabilisticQuotientNormalizer)
         factors = estimator.dilution_factors_ if X is None else estimator.dilution_factors(X)
         return cls(factors=factors).plot(ax)
 

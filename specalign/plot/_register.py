@@ -10,6 +10,7 @@ from specalign._base.axis import Axis
 from specalign._base.extras import import_extra
 from specalign._base.naming import public
 from specalign.plot import _canvas
+from specalign.register import RegisterSpec
 
 _MOST_LABELS = 60
 _CURVE_POINTS = 400
@@ -86,6 +87,7 @@ class ReferencePeakDisplay:
         ReferencePeakDisplay
             The drawn display.
         """
+        _canvas.check_fitted(estimator, RegisterSpec)
         result = estimator.align(X)
         return cls(
             x_axis=result.x_axis,
@@ -206,6 +208,7 @@ class PeakShiftDisplay:
         PeakShiftDisplay
             The drawn display.
         """
+        _canvas.check_fitted(estimator, RegisterSpec)
         result = estimator.align(X)
         return cls(
             x_axis=result.x_axis,

@@ -4,7 +4,6 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.utils.validation import check_is_fitted
 
 from specalign._base.arrays import FloatArray, IntArray
 from specalign._base.extras import import_extra
@@ -12,6 +11,7 @@ from specalign._base.naming import public
 from specalign._base.parameters import check_ranges, refuse
 from specalign._base.points import INTENSITY, MZ, TIME, check_points
 from specalign.plot import _canvas
+from specalign.traces import TraceSegmenter
 
 _N_SIZES = 4
 
@@ -232,7 +232,7 @@ def _window(
     estimator: Any, X: ArrayLike, mz_range: Any, time_range: Any
 ) -> tuple[FloatArray, IntArray]:
     """Return the points within the ranges, and their labels."""
-    check_is_fitted(estimator)
+    _canvas.check_fitted(estimator, TraceSegmenter)
     points, labels = check_points(X), estimator.labels_
     if len(points) != len(labels):
         raise ValueError(

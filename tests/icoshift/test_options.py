@@ -183,7 +183,8 @@ def test_any_mix_of_options_gives_finite_values_or_our_own_error(seed):
     options = {name: values[rng.integers(len(values))] for name, values in choices.items()}
     aligner, message = MisaIcoshift(x_axis=x_axis, **options), None
     try:
-        aligner.fit(X)
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            aligner.fit(X)
     except ValueError as error:
         message = str(error)
     if message:
@@ -192,3 +193,8 @@ def test_any_mix_of_options_gives_finite_values_or_our_own_error(seed):
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         assert np.isfinite(aligner.transform(X)).all()
         assert np.isfinite(aligner.score(X))
+
+
+def test_a_limit_in_ppm_without_an_axis_is_pointed_out(simulated, method):
+    with pytest.warns(UserWarning, match="less than one column.*pass x_axis"):
+        MisaIcoshift(method=method, max_shift=0.03).fit(simulated.X)
