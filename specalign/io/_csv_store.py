@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.utils import check_array
 
 from specalign._base.arrays import BoolArray, FloatArray, IntArray
 from specalign._base.naming import public
+from specalign._base.points import check_points
 from specalign.io._files import PathLike, check_path, replacing
 from specalign.io._lines import as_western
 from specalign.io._point_table import JSMS_HEADER, PointTable
@@ -145,17 +145,7 @@ def write_points(path: PathLike, points: ArrayLike, labels: ArrayLike | None = N
     400.25,60.0,80.0,1,0
     731.5,60.0,3.0,0,0
     """
-    rows = check_array(points, dtype=np.float64, ensure_all_finite=False, input_name="points")
-    if rows.shape[1] != 3:
-        raise ValueError(
-            f"points has {rows.shape[1]} columns; pass three: m/z, time and intensity."
-        )
-    if not np.isfinite(rows).all():
-        row, column = np.argwhere(~np.isfinite(rows))[0]
-        raise ValueError(
-            f"points holds {rows[row, column]} as the {JSMS_HEADER[column]} of row {row}; drop "
-            "the rows that are not finite."
-        )
+    rows = check_points(points, "points")
     none = np.zeros(len(rows), dtype=np.int64)
     traces = none if labels is None else check_labels(labels, len(rows)) + 1
     _write_columns(check_path("path", path), JSMS_HEADER, [*rows.T, traces, none])

@@ -116,7 +116,7 @@ def test_bad_labels_are_refused(save, labels):
 def test_bad_points_and_ids_are_refused(save):
     with pytest.raises(ValueError, match="m/z, time and intensity"):
         write_points(save(""), [[1, 2]])
-    with pytest.raises(ValueError, match="nan as the RT of row 1"):
+    with pytest.raises(ValueError, match="NaN in its time column, first in row 1"):
         write_points(save(""), [[1, 2, 3], [1, np.nan, 3]])
     with pytest.raises(ValueError, match=r"line 2: the trace id 4\.5"):
         CsvPointStore(save(ANNOTATED.replace("4,2", "4.5,2"))).read()
