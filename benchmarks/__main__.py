@@ -26,9 +26,10 @@ need the `bench` extra and the real data, which are not distributed with specali
 `SPECALIGN_DATA` at them. The run takes about 15 minutes and 6 GB of memory.
 
 Unless a table says otherwise, times are the best CPU seconds of a few runs on one thread, after
-compilation. Each peer is timed in the same run: trust the ratios more than the seconds. An array
-copy is `X.copy()`, the least that any transform could take. The defaults were developed on these
-data, so expect somewhat less on yours.
+compilation. Each peer is timed in the same run: trust the ratios more than the seconds, though on a
+shared virtual machine even they vary by a third between runs. An array copy is `X.copy()`, the
+least that any transform could take. The defaults were developed on these data, so expect somewhat
+less on yours.
 
 Measured on {processor} ({cores} cores), {system}, Python {python}, with {packages}.
 """
