@@ -28,7 +28,7 @@ def public_callables():
     for name, member in public_objects():
         yield name, member
         if inspect.isclass(member):
-            for method_name, method in inspect.getmembers(member, inspect.isroutine):
+            for method_name, method in inspect.getmembers(member, callable):
                 ours = (getattr(method, "__module__", None) or "").startswith("specalign")
                 if ours and not method_name.startswith("_"):
                     yield f"{name}.{method_name}", method

@@ -5,7 +5,7 @@ from itertools import pairwise, product
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.interpolate import lagrange
+from scipy.interpolate import BarycentricInterpolator
 
 from specalign._base.arrays import frozen
 from specalign.icoshift import _correlation, _evidence
@@ -186,7 +186,7 @@ def test_fractional_moves_are_cubic(shift):
     moved = Layout.of_segments(whole, whole, False).move(block, np.array([[shift]]))
     for j in range(5, 13):
         first = int(np.floor(j + shift)) - 1
-        cubic = lagrange(np.arange(4), block[0, first : first + 4])
+        cubic = BarycentricInterpolator(np.arange(4), block[0, first : first + 4])
         assert moved[0, j] == pytest.approx(cubic(j + shift - first))
 
 
