@@ -57,6 +57,11 @@ def check_integer(
     return int(value)
 
 
+def check_index(name: str, value: Any, count: int) -> int:
+    """Return an index into `count` items, counted from the start."""
+    return check_integer(name, value, at_least=-count, at_most=count - 1) % count
+
+
 def check_number(
     name: str,
     value: Any,

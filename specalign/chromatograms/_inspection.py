@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from specalign._base.arrays import FloatArray
-from specalign._base.parameters import check_integer
+from specalign._base.parameters import check_index
 from specalign.chromatograms._paths import require_few_cells
 from specalign.chromatograms._runs import Block, Runs
 from specalign.chromatograms._steps import MOST_STORED_CELLS
@@ -29,7 +29,7 @@ class Inspection:
     def of(cls, estimator: Any, X: ArrayLike, run: int, anchors: ArrayLike | None) -> Self:
         """Fit row `run` of `X` as a fitted `ChromatogramAligner` would."""
         rows, known = new_runs(estimator, X, anchors)
-        row, model = _check_index("run", run, len(rows)), estimator._model()
+        row, model = check_index("run", run, len(rows)), estimator._model()
         chosen = model.runs(rows).load(row, row + 1)
         drift = model.drifts(chosen, None if known is None else known[row : row + 1])[0]
         counted = estimator.x_axis is None and chosen.axis is not None
@@ -37,7 +37,7 @@ class Inspection:
 
     def group(self, analyte: int) -> Aligned:
         """Align one analyte, which both runs must have."""
-        index = _check_index("analyte", analyte, self.run.shape[1])
+        index = check_index("analyte", analyte, self.run.shape[1])
         block = Block(slice(0, 1), slice(index, index + 1))
         aligned = self.workflow.align_block(self.run, block, [self.drift])
         if not all(side.lengths[0] for side in aligned.raw):
@@ -51,7 +51,3 @@ def similarities(aligned: Aligned) -> FloatArray:
     n, m = int(pairs.a.lengths[0]), int(pairs.b.lengths[0])
     require_few_cells(n, m, "For drawing, this pair", MOST_STORED_CELLS)
     return pairs.matrices.cells().reshape(n, m) if pairs.usable[0] else np.zeros((n, m))
-
-
-def _check_index(name: str, index: int, count: int) -> int:
-    return check_integer(name, index, at_least=-count, at_most=count - 1) % count

@@ -12,7 +12,7 @@ from specalign._base.axis import Axis
 from specalign._base.fitting import all_or_nothing
 from specalign._base.lazy import is_lazy
 from specalign._base.messages import name_rows, warn
-from specalign._base.parameters import check_integer, refuse
+from specalign._base.parameters import check_index, refuse
 from specalign._base.reference import check_reference, column_medians
 from specalign._base.rows import BLOCK_VALUES, map_rows, require_finite, spaced_indices, take_rows
 from specalign._base.transformer import SpectrumTransformer, average_score
@@ -119,7 +119,7 @@ class Normalizer(SpectrumTransformer):
     def _explain_row(self, X: ArrayLike, row: Any) -> tuple[Histogram, float, float]:
         """Return the histogram, log2 floor and factor of one row, for display."""
         rows = self._validate_new(X)
-        row = check_integer("row", row, at_least=-len(rows), at_most=len(rows) - 1) % len(rows)
+        row = check_index("row", row, len(rows))
         block, model = frozen(take_rows(rows, [row])), self._restore_model()
         logs = model.log_factors(block)
         if np.isnan(logs[0]):
