@@ -74,9 +74,10 @@ class Model:
         locator = learn_locator(rows, search, method == "template")
         if len(rows) and len(zeros) and algorithm != "pchip":
             # Learnt shapes are centred on their apexes. One huge offset would tilt all the others.
-            room = search.limits if method == "gaussian" else 0.0
-            roomy = with_room_for_skew(search, locator.widths, at_most=room)
-            drift = cls(roomy, locator, drift)._calibrated(rows).drift
+            roomy = search
+            if method == "gaussian":
+                roomy = with_room_for_skew(search, locator.widths, at_most=search.limits)
+            drift = cls(roomy, locator, drift)._learn_drift(rows)
         return cls(search, locator, drift)
 
     def to_state(self) -> dict[str, Any]:
@@ -119,8 +120,8 @@ class Model:
             expected = polynomial_values(coefficients, t)
         return Estimate(shifts, variances, used, cycles)
 
-    def _calibrated(self, rows: FloatArray) -> Self:
-        """Return the model with the peaks' offsets and wander learnt from training rows."""
+    def _learn_drift(self, rows: FloatArray) -> Drift:
+        """Return the drift with the peaks' offsets and wander learnt from training rows."""
         parts = map_rows(
             lambda _, block: self.estimate(block)[:2],
             rows,
@@ -143,7 +144,7 @@ class Model:
             wander = (excess + np.median(excess)) / 2
             drift = replace(model.drift, offsets=model.drift.offsets + typical, wander=wander)
             model, weighed = replace(model, drift=drift), variances
-        return model
+        return model.drift
 
     def _locate(
         self, block: FloatArray, expected: FloatArray
