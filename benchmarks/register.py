@@ -148,14 +148,14 @@ def accuracy() -> list[Table]:
     return [known_warps(), real_drift(), downstream()]
 
 
-def job(scale: int = 1):
+def job(scale: int):
     """Return a fitted estimator and `scale` times 10,000 spectra of 2,048 points."""
     data = make_raman_spectra(200, 2048, random_state=0)
     aligner = RegisterSpec(data.peaks, x_axis=data.x_axis).fit(data.X)
     return aligner, np.tile(data.X, (50 * scale, 1))
 
 
-def speed(scale: int = 1) -> Table:
+def speed(scale: int) -> Table:
     """Time a transform beside the peers and an array copy."""
     aligner, X = job(scale)
     x, peaks = aligner.x_axis_, aligner.peaks_
