@@ -1,13 +1,13 @@
 """Files and point stores, to arrays and back."""
 
-from specalign.io._csv_store import CsvPointStore, pair_exports, write_points
-from specalign.io._http_store import HttpPointStore
-from specalign.io._read_chromatograms import Chromatograms, read_chromatograms
-from specalign.io._read_points import read_points
-from specalign.io._read_spectra import read_spectra
-from specalign.io._spectra import Spectra
-from specalign.io._store import PointStore, segment_store
-from specalign.io._write_spectra import write_spectra
+from specalign.io._ms._read_chromatograms import Chromatograms, read_chromatograms
+from specalign.io._ms._read_points import read_points
+from specalign.io._spectra._read import read_spectra
+from specalign.io._spectra._result import Spectra
+from specalign.io._spectra._write import write_spectra
+from specalign.io._stores._csv import CsvPointStore, pair_exports, write_points
+from specalign.io._stores._http import HttpPointStore
+from specalign.io._stores._protocol import PointStore, segment_store
 
 __all__ = [
     "Chromatograms",

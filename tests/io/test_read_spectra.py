@@ -108,7 +108,7 @@ def test_nothing_is_created_where_nothing_is_found(tmp_path):
 
 
 def test_limits_on_lines_and_on_unpacking(save, monkeypatch):
-    monkeypatch.setattr("specalign.io._lines.LONGEST_LINE", 1000)
+    monkeypatch.setattr("specalign.io._tables._lines.LONGEST_LINE", 1000)
     with pytest.raises(ValueError, match=r"line 2: .*limit of 1,000 characters"):
         read_spectra(save("title\n" + "1," * 200_000))
     monkeypatch.setattr("specalign.io._files.ALWAYS_EXPANDED", 1000)

@@ -11,8 +11,8 @@ import numpy as np
 from specalign._base.arrays import FloatArray, IntArray
 from specalign._base.parameters import refuse
 from specalign.io._files import fail, file_kind
-from specalign.io._names import words
-from specalign.io._table import Table, TextOptions, read_table
+from specalign.io._tables._names import words
+from specalign.io._tables._table import Table, TextOptions, read_table
 
 JSMS_HEADER = ("m/z", "RT", "intensity", "traceID", "envelopeID")
 

@@ -13,11 +13,11 @@ import numpy as np
 from specalign._base.arrays import FloatArray, IntArray
 from specalign._base.messages import warn
 from specalign._base.parameters import check_integer, check_option, is_integer, refuse
-from specalign.io._dialect import SEPARATORS, Dialect, find_dialect, spread
 from specalign.io._files import fail, listed, shown
-from specalign.io._lines import Lines, as_western, check_encoding, is_undecoded, read_lines
-from specalign.io._names import unguard_formula, words
-from specalign.io._outline import Outline, filled_width, find_outline
+from specalign.io._tables._dialect import SEPARATORS, Dialect, find_dialect, spread
+from specalign.io._tables._lines import Lines, as_western, check_encoding, is_undecoded, read_lines
+from specalign.io._tables._names import unguard_formula, words
+from specalign.io._tables._outline import Outline, filled_width, find_outline
 
 _LINES_SURVEYED = 8
 _LONGEST_HEADER = 2**22

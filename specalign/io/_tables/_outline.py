@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from specalign.io._dialect import Dialect, spread
 from specalign.io._files import fail, shown
-from specalign.io._lines import Lines
-from specalign.io._names import axis_positions, axis_rank, is_label_name, is_unit
-from specalign.io._series import is_monotonic
+from specalign.io._tables._dialect import Dialect, spread
+from specalign.io._tables._lines import Lines
+from specalign.io._tables._names import axis_positions, axis_rank, is_label_name, is_unit
+from specalign.io._tables._series import is_monotonic
 
 _CELLS_TRIED = 5000
 _ORNAMENT = re.compile(r"[-=_*+|:~#\s]+|>>>>>.*")

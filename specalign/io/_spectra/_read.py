@@ -10,17 +10,18 @@ from numpy.typing import ArrayLike
 from specalign._base.arrays import FloatArray
 from specalign._base.blocks import check_verbose, run_blocks
 from specalign._base.parameters import check_array_of_numbers, check_option, is_integer, refuse
-from specalign.io._block import Block
-from specalign.io._bruker import read_bruker
 from specalign.io._files import PathLike, fail, file_kind
-from specalign.io._jcamp import read_jcamp
-from specalign.io._layout import Request, spectra_in_table
-from specalign.io._series import is_monotonic
-from specalign.io._sources import find_paths, short_names, spectra_in
-from specalign.io._spc import read_spc
-from specalign.io._spectra import Spectra, combine
-from specalign.io._table import TextOptions, read_table
-from specalign.io._xlsx import read_sheet
+from specalign.io._sources import find_paths, short_names
+from specalign.io._spectra._block import Block
+from specalign.io._spectra._bruker import read_bruker
+from specalign.io._spectra._folders import naming_path, spectra_in
+from specalign.io._spectra._jcamp import read_jcamp
+from specalign.io._spectra._layout import Request, spectra_in_table
+from specalign.io._spectra._result import Spectra, combine
+from specalign.io._spectra._spc import read_spc
+from specalign.io._tables._series import is_monotonic
+from specalign.io._tables._table import TextOptions, read_table
+from specalign.io._tables._xlsx import read_sheet
 
 
 def read_spectra(
@@ -130,7 +131,7 @@ def read_spectra(
         return spectra_in_table(read_table(path, options, progress and len(paths) == 1), request)
 
     found = run_blocks(read, paths, verbose=progress and len(paths) > 1, label="Reading")
-    return combine(list(zip(short_names(paths), found, strict=True)), target)
+    return combine(list(zip(short_names(paths, naming_path), found, strict=True)), target)
 
 
 def _check_request(layout: Any, x_column: Any, y_column: Any, label_columns: Any) -> Request:

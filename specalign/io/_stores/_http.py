@@ -17,7 +17,7 @@ from specalign._base.blocks import check_verbose, run_blocks
 from specalign._base.messages import warn
 from specalign._base.naming import public
 from specalign._base.parameters import check_flag, check_integer, check_number, refuse
-from specalign.io._store import changed_points, check_labels, require_same_points
+from specalign.io._stores._protocol import changed_points, check_labels, require_same_points
 
 _PREFIX = "/api/v2"
 _WINDOWS_IF_UNCOUNTED = 32

@@ -9,7 +9,7 @@ from itertools import zip_longest
 from pathlib import Path
 
 from specalign.io._files import fail, shown
-from specalign.io._lines import Lines, as_western
+from specalign.io._tables._lines import Lines, as_western
 
 # In order of preference. A space stands for any run of spaces and tabs.
 SEPARATORS = ("\t", ";", ",", "|", " ")

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from specalign._base.extras import import_extra
-from specalign.io._dialect import Dialect
 from specalign.io._files import check_expansion, fail, listed
-from specalign.io._lines import Lines
-from specalign.io._table import Table, TextOptions, parse_table
+from specalign.io._tables._dialect import Dialect
+from specalign.io._tables._lines import Lines
+from specalign.io._tables._table import Table, TextOptions, parse_table
 
 _ROWS_AT_ONCE = 1000
 

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from specalign._base.extras import import_extra
-from specalign.io._block import Block
 from specalign.io._files import check_point_count, fail, open_bytes
+from specalign.io._spectra._block import Block
 
 _HEADER, _SUBHEADER, _LOG_OFFSET, _PLANES = 512, 32, 248, 316
 _SHORT, _MULTIPLE, _UNORDERED, _OWN_AXES, _LISTED_AXIS = 0x01, 0x04, 0x08, 0x40, 0x80

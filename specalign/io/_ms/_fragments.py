@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from specalign._base.arrays import FloatArray
-from specalign.io._binary import Coding, DamagedError
 from specalign.io._files import fail, file_kind
-from specalign.io._mzml import Document, Entry
-from specalign.io._sqlite import open_database
+from specalign.io._ms._binary import Coding, DamagedError
+from specalign.io._ms._mzml import Document, Entry
+from specalign.io._ms._sqlite import open_database
 
 _TABLES = {"CHROMATOGRAM", "DATA", "PRECURSOR", "PRODUCT", "RUN"}
 _INTENSITY, _TIME = 1, 2

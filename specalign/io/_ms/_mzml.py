@@ -7,8 +7,8 @@ from pathlib import Path
 from xml.parsers import expat
 
 from specalign._base.arrays import FloatArray
-from specalign.io._binary import Coding, DamagedError
 from specalign.io._files import MOST_POINTS, check_point_count, fail, open_bytes, shown
+from specalign.io._ms._binary import Coding, DamagedError
 
 Terms = dict[str, dict[str, str]]
 

@@ -10,10 +10,10 @@ from sklearn.utils import check_array
 
 from specalign._base.axis import Axis, column_labels
 from specalign._base.parameters import refuse
-from specalign.io._dialect import Dialect
 from specalign.io._files import PathLike, check_path, replacing
-from specalign.io._names import axis_positions, guard_formula
-from specalign.io._spectra import Spectra
+from specalign.io._spectra._result import Spectra
+from specalign.io._tables._dialect import Dialect
+from specalign.io._tables._names import axis_positions, guard_formula
 
 
 def write_spectra(

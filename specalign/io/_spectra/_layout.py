@@ -8,11 +8,11 @@ import numpy as np
 
 from specalign._base.arrays import FloatArray
 from specalign._base.messages import warn
-from specalign.io._block import Block
-from specalign.io._columns import label_values, spectra_in_columns
 from specalign.io._files import fail
-from specalign.io._names import axis_positions, axis_rank, distinct, is_label_name, words
-from specalign.io._series import (
+from specalign.io._spectra._block import Block
+from specalign.io._spectra._columns import label_values, spectra_in_columns
+from specalign.io._tables._names import axis_positions, axis_rank, distinct, is_label_name, words
+from specalign.io._tables._series import (
     CONVINCING,
     is_counting,
     is_monotonic,
@@ -20,7 +20,7 @@ from specalign.io._series import (
     is_regular,
     starts_with_a_leap,
 )
-from specalign.io._table import Table
+from specalign.io._tables._table import Table
 
 # This many values run one way by chance in one case out of twelve, or more often.
 _FEW = 4

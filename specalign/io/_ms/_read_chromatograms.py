@@ -13,9 +13,9 @@ from specalign._base.blocks import check_verbose, run_blocks
 from specalign._base.naming import public
 from specalign._base.parameters import check_number, is_integer, refuse
 from specalign.io._files import PathLike, check_path, fail, listed
-from specalign.io._fragments import list_run, load_fragments
-from specalign.io._groups import find_groups, on_one_axis, select_groups
-from specalign.io._osw import read_features, read_library
+from specalign.io._ms._fragments import list_run, load_fragments
+from specalign.io._ms._groups import find_groups, on_one_axis, select_groups
+from specalign.io._ms._osw import read_features, read_library
 from specalign.io._sources import files_in, find_paths, short_names
 
 _MOST_VALUES = 2**32

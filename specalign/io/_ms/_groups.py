@@ -10,8 +10,8 @@ import numpy as np
 from specalign._base.arrays import FloatArray
 from specalign._base.messages import warn
 from specalign.io._files import fail, listed, natural_order
-from specalign.io._fragments import Fragment, Run
-from specalign.io._osw import Library
+from specalign.io._ms._fragments import Fragment, Run
+from specalign.io._ms._osw import Library
 
 # Times that differ by less than this share of a cycle were only stored with less precision.
 _SAME_TIME = 0.1

@@ -10,10 +10,10 @@ import numpy as np
 
 from specalign._base.arrays import FloatArray
 from specalign._base.messages import warn
-from specalign.io._asdf import decode_table
-from specalign.io._block import Block
 from specalign.io._files import check_point_count, fail, shown
-from specalign.io._lines import as_western, read_lines
+from specalign.io._spectra._asdf import decode_table
+from specalign.io._spectra._block import Block
+from specalign.io._tables._lines import as_western, read_lines
 
 _TABLES = ("XYDATA", "XYPOINTS", "DATATABLE")
 

@@ -9,17 +9,17 @@ import numpy as np
 
 from specalign._base.arrays import FloatArray, IntArray
 from specalign._base.messages import warn
-from specalign.io._block import Block
 from specalign.io._files import fail
-from specalign.io._names import axis_rank, channel, distinct, is_label_name, words
-from specalign.io._series import (
+from specalign.io._spectra._block import Block
+from specalign.io._tables._names import axis_rank, channel, distinct, is_label_name, words
+from specalign.io._tables._series import (
     CONVINCING,
     is_counting,
     is_monotonic,
     is_regular,
     starts_with_a_leap,
 )
-from specalign.io._table import Table
+from specalign.io._tables._table import Table
 
 _STAGE = ("x", "y", "z")
 # Other names of labels, such as "Sample" or "Conc 5", may also head a spectrum.

@@ -12,9 +12,9 @@ from specalign._base.blocks import check_verbose
 from specalign._base.messages import warn
 from specalign._base.parameters import check_integer, check_number, check_option, refuse
 from specalign.io._files import PathLike, check_path, fail, file_kind
-from specalign.io._mzml import Document
-from specalign.io._point_table import PointTable
-from specalign.io._table import TextOptions
+from specalign.io._ms._mzml import Document
+from specalign.io._ms._point_table import PointTable
+from specalign.io._tables._table import TextOptions
 
 Range = tuple[float, float]
 

@@ -13,10 +13,15 @@ from specalign._base.arrays import BoolArray, FloatArray, IntArray
 from specalign._base.naming import public
 from specalign._base.points import check_points
 from specalign.io._files import PathLike, check_path, replacing
-from specalign.io._lines import as_western
-from specalign.io._point_table import JSMS_HEADER, PointTable
-from specalign.io._store import UNASSIGNED, changed_points, check_labels, require_same_points
-from specalign.io._table import TextOptions
+from specalign.io._ms._point_table import JSMS_HEADER, PointTable
+from specalign.io._stores._protocol import (
+    UNASSIGNED,
+    changed_points,
+    check_labels,
+    require_same_points,
+)
+from specalign.io._tables._lines import as_western
+from specalign.io._tables._table import TextOptions
 
 _ROWS_AT_ONCE = 2**16
 # JS-MS keeps times and intensities as float32, and prints m/z with six decimals.

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from specalign._base.arrays import FloatArray
-from specalign.io._dialect import Dialect
+from specalign.io._tables._dialect import Dialect
 
 _QUANTITY = re.compile(
     r"\b(wave ?(number|length)?s?|wellen(zahl|l.nge)|longueur d|lambda|λ|(raman|chemical) ?shift"

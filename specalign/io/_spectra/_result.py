@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from specalign._base.arrays import FloatArray
 from specalign._base.naming import public
-from specalign.io._block import Block
 from specalign.io._files import listed
-from specalign.io._names import distinct
-from specalign.io._series import is_monotonic
+from specalign.io._spectra._block import Block
+from specalign.io._tables._names import distinct
+from specalign.io._tables._series import is_monotonic
 
 # Axes that differ by less than this share of a step were only rounded differently.
 _SAME_AXIS = 0.01

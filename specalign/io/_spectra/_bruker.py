@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from specalign.io._block import Block
 from specalign.io._files import check_point_count, fail, listed, natural_order
-from specalign.io._jcamp import read_sections
+from specalign.io._spectra._block import Block
+from specalign.io._spectra._jcamp import read_sections
 
 _SIGNS = ("pdata", "acqus", "fid", "ser", "procs", "1r")
 

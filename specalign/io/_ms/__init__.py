@@ -1,0 +1,1 @@
+"""Mass spectrometry files: the points of a run, and groups of chromatograms."""

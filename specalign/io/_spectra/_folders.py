@@ -1,0 +1,53 @@
+"""The spectra in a folder: files of a known kind, or Bruker experiments."""
+
+import os
+from pathlib import Path
+
+from specalign._base.messages import warn
+from specalign.io._files import fail, listed, natural_order
+from specalign.io._sources import files_in, is_shown, without_suffixes
+from specalign.io._spectra._bruker import experiment_folder, is_experiment, processings
+
+_SPECTRUM_SUFFIXES = ".csv .tsv .txt .dat .asc .dpt .prn .xy .xlsx .xlsm .jdx .dx .jcamp .jcm .spc"
+_FOLDERS_DEEP = 3
+
+
+def spectra_in(folder: Path) -> list[Path]:
+    """Return the Bruker experiments below a folder, or else the spectrum files in it."""
+    if is_experiment(folder):
+        return [folder]
+    files, experiments = files_in(folder, _SPECTRUM_SUFFIXES), _experiments(folder, _FOLDERS_DEEP)
+    if not experiments:
+        if not files:
+            fail(
+                folder,
+                f"it holds no Bruker experiment, and none of {_SPECTRUM_SUFFIXES}",
+            )
+        return files
+    processed = [experiment for experiment in experiments if processings(experiment)]
+    left_out = [str(p.relative_to(folder)) for p in files + experiments if p not in processed]
+    if processed and left_out:
+        warn(
+            f"{folder} was read as a set of Bruker experiments. These are not processed 1-D "
+            f"experiments and were left out: {listed(left_out)}."
+        )
+    return processed or experiments
+
+
+def _experiments(folder: Path, depth: int) -> list[Path]:
+    found = []
+    for path in sorted(filter(is_shown, folder.iterdir()), key=natural_order):
+        if path.is_dir() and os.access(path, os.R_OK | os.X_OK):
+            found += (
+                [path]
+                if is_experiment(path)
+                else _experiments(path, depth - 1)
+                if depth > 1
+                else []
+            )
+    return found
+
+
+def naming_path(path: Path) -> Path:
+    """Return the path that names a spectrum: its experiment's folder, or its file."""
+    return experiment_folder(path) if path.is_dir() or path.name == "1r" else without_suffixes(path)

@@ -1,0 +1,1 @@
+"""Point stores: the files and servers of JS-MS, read and labelled in place."""

@@ -1,0 +1,1 @@
+"""From bytes to a table of numbers and labels, however it was saved."""
