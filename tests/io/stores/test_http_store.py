@@ -4,7 +4,7 @@ from numpy.testing import assert_array_equal
 from sklearn.cluster import DBSCAN
 
 from specalign.io import HttpPointStore, PointStore, segment_store
-from tests.io.jsms_server import StandIn
+from tests.io.stores.jsms_server import StandIn
 
 # Four traces of five scans each, around time zero, and a lone point.
 POINTS = np.array([[mz, t, 1.0] for mz in (100, 200, 300, 400) for t in range(-2, 3)] + [[9, 0, 1]])
