@@ -33,6 +33,7 @@ _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "it is an old Excel (.xls) or encrypted Office file; save it as xlsx",
     b"\x01\xa1F\x00": "it is a Thermo raw file; convert it to mzML, for example with msconvert",
     b"\x89HDF": "it is an HDF5 file; export it as text or mzML",
+    b"MATLAB 7.3": "it is a MATLAB file of version 7.3; in MATLAB, save it again with '-v7'",
     b"%PDF": "it is a PDF document; pass the data that the instrument exported",
 }
 
@@ -146,6 +147,8 @@ def file_kind(path: Path) -> str:
         return "xlsx"
     if head.startswith(b"SQLite format 3\0"):
         return "sqlite"
+    if head[124:128] in (b"\0\1IM", b"\1\0MI"):
+        return "matlab"
     if head[1:2] in (b"K", b"L", b"M") and (b"\0\0" in head[:64] or path.suffix.lower() == ".spc"):
         return "spc"
     text = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")

@@ -11,7 +11,14 @@ from specalign._base.messages import warn
 from specalign.io._files import fail
 from specalign.io._spectra._block import Block
 from specalign.io._spectra._columns import label_values, spectra_in_columns
-from specalign.io._tables._names import axis_positions, axis_rank, distinct, is_label_name, words
+from specalign.io._tables._names import (
+    axis_positions,
+    axis_rank,
+    distinct,
+    is_label_name,
+    is_sample_name,
+    words,
+)
 from specalign.io._tables._series import (
     CONVINCING,
     is_counting,
@@ -26,7 +33,6 @@ from specalign.io._tables._table import Table
 _FEW = 4
 # Spectra in rows follow each other in time as often as a chromatogram runs down a column.
 _TIME = re.compile(r"time|min")
-_NAME = re.compile(r"(sample|spectrum|file)? ?(name|id)|sample|spectrum|file")
 
 
 @dataclass(frozen=True)
@@ -187,7 +193,7 @@ def _name_column(table: Table, labels: list[int], first_row: int) -> int | None:
     """Return the column that is called a name, or else the first whose texts all differ."""
     texts = [column for column in labels if column in table.texts]
     for column in texts:
-        if _NAME.fullmatch(words(table.header[column])):
+        if is_sample_name(table.header[column]):
             return column
     for column in texts:
         cells = table.texts[column][first_row:]

@@ -17,6 +17,7 @@ from specalign.io._spectra._bruker import read_bruker
 from specalign.io._spectra._folders import naming_path, spectra_in
 from specalign.io._spectra._jcamp import read_jcamp
 from specalign.io._spectra._layout import Request, spectra_in_table
+from specalign.io._spectra._matlab import read_matlab
 from specalign.io._spectra._result import Spectra, combine
 from specalign.io._spectra._spc import read_spc
 from specalign.io._tables._series import is_monotonic
@@ -120,6 +121,8 @@ def read_spectra(
             return read_jcamp(path, options.encoding)
         if kind == "spc":
             return read_spc(path)
+        if kind == "matlab":
+            return read_matlab(path, request)
         if kind == "xlsx":
             return spectra_in_table(read_sheet(path, options, sheet), request)
         if kind != "text":

@@ -18,6 +18,7 @@ _LABEL = re.compile(
     r"(sample|spectrum|file|scan|run)? ?(name|id|no|nr|number)|sample|spectrum|file|index|class"
     r"|group|label|batch|target|replicate|conc(entration)?\b.*"
 )
+_NAME = re.compile(r"(sample|spectrum|file)? ?(name|id)|sample|spectrum|file")
 _CHANNEL = re.compile(
     r"(dark|ref(erence)?|raw|processed|background|baseline|corrected|fit|residuals?|err(or)?|std"
     r"|sd|stdev|sigma|uncertainty|d?y|noise|weight|real|imag(inary)?|phase|tr?|transmi\w+"
@@ -48,6 +49,11 @@ def axis_rank(name: str) -> int:
 def is_label_name(name: str) -> bool:
     """Return whether a name, such as "Sample ID" or "class", says that its column holds labels."""
     return bool(_LABEL.fullmatch(words(name)))
+
+
+def is_sample_name(name: str) -> bool:
+    """Return whether a name, such as "Sample ID", says that its column names the spectra."""
+    return bool(_NAME.fullmatch(words(name)))
 
 
 def is_unit(cell: str) -> bool:
