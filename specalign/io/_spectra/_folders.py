@@ -8,11 +8,9 @@ from specalign.io._files import fail, listed, natural_order
 from specalign.io._sources import files_in, is_shown, without_suffixes
 from specalign.io._spectra._bruker import experiment_folder, is_experiment, processings
 
-_SPECTRUM_SUFFIXES = (
-    ".csv .tsv .txt .dat .asc .dpt .prn .xy .xlsx .xlsm .jdx .dx .jcamp .jcm .spc"
+_SPECTRUM_SUFFIXES = ".csv .tsv .txt .dat .asc .dpt .prn .xy .xlsx .xlsm .jdx .dx .jcamp .jcm .spc"
 # These often lie beside their own exports, so they are read only where there is none of the above.
 _NATIVE_SUFFIXES = ".mat"
-)
 _FOLDERS_DEEP = 3
 
 
@@ -25,7 +23,8 @@ def spectra_in(folder: Path) -> list[Path]:
         if not (files := files or files_in(folder, _NATIVE_SUFFIXES)):
             fail(
                 folder,
-                f"it holds no Bruker experiment, and none of {_SPECTRUM_SUFFIXES} {_NATIVE_SUFFIXES}",
+                f"it holds no Bruker experiment, and none of {_SPECTRUM_SUFFIXES} "
+                f"{_NATIVE_SUFFIXES}",
             )
         return files
     processed = [experiment for experiment in experiments if processings(experiment)]
