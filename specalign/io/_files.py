@@ -32,8 +32,8 @@ _FOREIGN = {
     b"Rar!": "it is a RAR archive; unpack it first",
     b"\xd0\xcf\x11\xe0": "it is an old Excel (.xls) or encrypted Office file; save it as xlsx",
     b"\x01\xa1F\x00": "it is a Thermo raw file; convert it to mzML, for example with msconvert",
-    b"\x89HDF": "it is an HDF5 file; export it as text or mzML",
     b"MATLAB 7.3": "it is a MATLAB file of version 7.3; in MATLAB, save it again with '-v7'",
+    b"\x89HDF": "it is an HDF5 or netCDF-4 file; export it as text, mzML or classic netCDF",
     b"%PDF": "it is a PDF document; pass the data that the instrument exported",
 }
 
@@ -140,7 +140,7 @@ def open_bytes(path: Path, progress: bool = False) -> Iterator["io.BufferedReade
 
 
 def file_kind(path: Path) -> str:
-    """Tell from its first bytes whether a file is xlsx, sqlite, spc, xml, jcamp or text."""
+    """Tell by its first bytes if a file is xlsx, sqlite, netcdf, spc, xml, jcamp or text."""
     with open_bytes(path) as stream:
         head = stream.peek()
     if head.startswith(b"PK\x03\x04"):
@@ -149,6 +149,8 @@ def file_kind(path: Path) -> str:
         return "sqlite"
     if head[124:128] in (b"\0\1IM", b"\1\0MI"):
         return "matlab"
+    if head.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05")):
+        return "netcdf"
     if head[1:2] in (b"K", b"L", b"M") and (b"\0\0" in head[:64] or path.suffix.lower() == ".spc"):
         return "spc"
     text = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")

@@ -13,6 +13,7 @@ from specalign._base.messages import warn
 from specalign._base.parameters import check_integer, check_number, check_option, refuse
 from specalign.io._files import PathLike, check_path, fail, file_kind
 from specalign.io._ms._mzml import Document
+from specalign.io._ms._netcdf import read_netcdf
 from specalign.io._ms._point_table import PointTable
 from specalign.io._tables._table import TextOptions
 
@@ -34,7 +35,7 @@ def read_points(
     skip_rows: int = 0,
     verbose: int = 0,
 ) -> FloatArray:
-    r"""Read an LC-MS run from mzML, mzXML or CSV, as the points that `TraceSegmenter` takes.
+    r"""Read a run from mzML, mzXML, netCDF or CSV, as the points that `TraceSegmenter` takes.
 
     Parameters
     ----------
@@ -51,7 +52,7 @@ def read_points(
         None finds them by their names, or without a header takes the order of JS-MS.
     time_unit : {"s", "min"}, default=None
         The unit of a table's times: None means seconds, unless the header says minutes. For mzML
-        it is used only where the file states no unit.
+        and netCDF it is used only where the file states no unit.
     separator, decimal, encoding : str, default=None
         How a table is spelt, as for `read_spectra`. None detects it.
     skip_rows : int, default=0
@@ -86,11 +87,14 @@ def read_points(
     masses, times = _check_range("mz_range", mz_range), _check_range("time_range", time_range)
     options = TextOptions.checked(separator, decimal, encoding, skip_rows)
 
-    if file_kind(file) == "xml":
+    if (kind := file_kind(file)) == "xml":
         points = _read_scans(file, ms_level, polarity, masses, times, time_unit, progress)
     else:
-        points = PointTable.read(file, options, columns, progress).points(time_unit)
-        if ms_level != 1 or polarity:
+        if kind == "netcdf":
+            points = read_netcdf(file, ms_level, polarity, time_unit, progress)
+        else:
+            points = PointTable.read(file, options, columns, progress).points(time_unit)
+        if kind == "text" and (ms_level != 1 or polarity):
             fail(file, "a table has no MS levels or polarities; leave out ms_level and polarity")
         if mz_range is not None or time_range is not None:
             points = points[_within(points[:, 0], masses) & _within(points[:, 1], times)]

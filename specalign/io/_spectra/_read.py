@@ -125,6 +125,8 @@ def read_spectra(
             return read_matlab(path, request)
         if kind == "xlsx":
             return spectra_in_table(read_sheet(path, options, sheet), request)
+        if kind == "netcdf":
+            fail(path, "it is a netCDF file; for a GC-MS or LC-MS run use read_points")
         if kind != "text":
             fail(
                 path,
