@@ -51,8 +51,8 @@ def tables(part):
         return
     module = importlib.import_module(f"benchmarks.{part}")
     if part in METHODS:
-        yield from module.accuracy()
-    yield from map(module.speed, (1, 10))
+        yield module.accuracy()
+    yield module.speed()
 
 
 def write_page():

@@ -11,11 +11,13 @@ from threadpoolctl import threadpool_limits
 
 ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("SPECALIGN_DATA", ROOT.parent / "shared" / "data"))
+# Rows that need these data are left out without them, and carry this mark.
+HAS_DATA, NEEDS_DATA = DATA.is_dir(), "†"
 
 
 def load(name: str) -> dict[str, np.ndarray]:
     """Read the arrays of a data set, as in load("icoshift/wine_nmr")."""
-    if not DATA.is_dir():
+    if not HAS_DATA:
         raise SystemExit(f"No real data at {DATA}; set SPECALIGN_DATA.")
     with np.load(DATA / f"{name}.npz") as arrays:
         return dict(arrays)
@@ -37,6 +39,13 @@ def seconds(
             call()
             times.append(clock() - start)
     return min(times)
+
+
+def against(ours: float, peer: float) -> str:
+    """Say in words how our time compares with a peer's."""
+    ratio = max(ours / peer, peer / ours)
+    times = f"{float(f'{ratio:.2g}'):,g}"
+    return "level" if ratio < 1.05 else f"{times} times {'faster' if ours < peer else 'slower'}"
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,13 @@
 """scikit-learn estimators that align, normalise and segment spectra and chromatograms."""
 
+from specalign._base.messages import SpecalignWarning
 from specalign.chromatograms import ChromatogramAligner
 from specalign.icoshift import MisaIcoshift
 from specalign.normalize import HistogramMatchNormalizer, ProbabilisticQuotientNormalizer
 from specalign.register import RegisterSpec
 from specalign.traces import TraceSegmenter
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "ChromatogramAligner",
@@ -14,6 +15,7 @@ __all__ = [
     "MisaIcoshift",
     "ProbabilisticQuotientNormalizer",
     "RegisterSpec",
+    "SpecalignWarning",
     "TraceSegmenter",
     "__version__",
 ]

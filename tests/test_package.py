@@ -72,7 +72,11 @@ sys.meta_path.insert(0, Absent)
 runpy.run_module("specalign", run_name="__main__")
 """
     printed = run_python(code)
-    for name in set(specalign.__all__) - {"__version__", "ProbabilisticQuotientNormalizer"}:
+    for name in set(specalign.__all__) - {
+        "__version__",
+        "SpecalignWarning",
+        "ProbabilisticQuotientNormalizer",
+    }:
         assert name in printed
 
 
@@ -92,4 +96,4 @@ print(specalign.__file__)
 """
     printed = run_python(code, cwd=tmp_path, env=environment)
     assert printed.splitlines() == ["(5, 4096)", str(copy / "__init__.py")]
-    assert not list(tmp_path.rglob("*.nbi"))
+    assert not list(tmp_path.rglob("*.nbc"))

@@ -27,6 +27,23 @@ def frozen(values: ArrayLike, dtype: DTypeLike = np.float64) -> NDArray[Any]:
     return view
 
 
+def unmasked(values: Any) -> Any:
+    """Return `values` with NaN wherever they are masked, since conversions drop a mask unseen.
+
+    That goes for a masked array, a list of them and a Dask array of them. All else is unchanged.
+    """
+    if isinstance(getattr(values, "_meta", None), np.ma.MaskedArray):
+        dtype = float_dtype(values)
+        return values.astype(dtype).map_blocks(unmasked, meta=np.empty((0,) * values.ndim, dtype))
+    if isinstance(values, list | tuple) and any(map(np.ma.isMaskedArray, values)):
+        return [unmasked(item) for item in values]
+    if not np.ma.isMaskedArray(values):
+        return values
+    if values.dtype.kind in "biu" and np.ma.is_masked(values):
+        values = values.astype(np.float64)
+    return values.filled(np.nan) if np.ma.is_masked(values) else values.data
+
+
 def unit_scales(magnitudes: ArrayLike) -> FloatArray:
     """Return the powers of two that bring `magnitudes` to about one.
 

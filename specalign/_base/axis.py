@@ -7,19 +7,12 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from specalign._base.arrays import BoolArray, FloatArray, IntArray
+from specalign._base.labels import column_labels
 from specalign._base.parameters import check_array_of_numbers, check_ranges, is_option
 
 # An axis saved with few decimals can have steps twice their neighbours'; a gap is well past that.
 _GAP_IN_STEPS = 3.5
 _STEPS_COMPARED = 9
-
-
-def column_labels(X: Any) -> FloatArray | None:
-    """Return the column labels of a DataFrame as numbers, or None if it has no such labels."""
-    try:
-        return np.array([float(label) for label in X.columns])
-    except (AttributeError, TypeError, ValueError):
-        return None
 
 
 @dataclass(frozen=True)
@@ -39,8 +32,9 @@ class Axis:
             if x_axis is None:
                 raise ValueError(
                     "x_axis='columns' needs a DataFrame whose column labels are all numbers; pass "
-                    "the axis values instead, or, inside a Pipeline, call "
-                    "set_output(transform='pandas') so that the labels reach this step."
+                    "the axis values instead. Inside a Pipeline, call "
+                    "set_output(transform='pandas') so that the labels reach this step, and give "
+                    "them as text, since the steps of other libraries drop numeric ones."
                 )
         values = check_array_of_numbers(
             "x_axis", x_axis, "one number per column, 'columns' or None"

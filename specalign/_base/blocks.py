@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from typing import Any, TypeVar
 
 from joblib import cpu_count
@@ -46,8 +47,13 @@ def run_blocks(
     """
     n_threads, show = min(check_threads(n_jobs), len(blocks)), check_verbose(verbose)
     pool = ThreadPoolExecutor(n_threads) if n_threads > 1 else None
+    context = copy_context()
+
+    def in_context(block: Block) -> Result:
+        return context.copy().run(work, block)
+
     try:
-        results = pool.map(work, blocks) if pool else map(work, blocks)
+        results = pool.map(in_context, blocks) if pool else map(work, blocks)
         if not show:
             return list(results)
         from tqdm.auto import tqdm  # probes for a notebook, which silent work need not pay for

@@ -1,13 +1,18 @@
-"""The decorators that compile every kernel.
-
-numba's cache notices edits to a kernel's own file only, so kernels that call each other share
-a file.
-"""
+"""The decorators that compile every kernel."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+
+try:
+    from specalign._base.compiling import compile_on_use
+except (ImportError, AttributeError):  # a numba with other internals: compile in every process
+
+    def compile_on_use(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+        """Compile with numba's public interface alone."""
+        return numba.njit(**options)(function)
+
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -32,7 +37,4 @@ def inline_kernel(function: Function) -> Function:
 
 def _compile(function: Function, **options: Any) -> Function:
     options |= {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # nowhere to write the cache
-        return cast(Function, numba.njit(**options)(function))
+    return cast(Function, compile_on_use(function, options))

@@ -2,12 +2,14 @@
 
 import sys
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from specalign._base.arrays import Rows
+from specalign._base.messages import CHUNK
 
 
 def is_lazy(X: object) -> bool:
@@ -35,10 +37,22 @@ def map_lazily(
     X = X.rechunk((whole_rows, *X.shape[1:]))
     ndim = 1 + len(row_shape)
     return X.map_blocks(
-        transform,
+        partial(_transform_chunk, transform),
         chunks=(whole_rows, *((size,) for size in row_shape)),
         drop_axis=list(range(ndim, X.ndim)),
         new_axis=list(range(X.ndim, ndim)) or None,
         dtype=dtype,
         meta=np.empty((0,) * ndim, dtype=dtype),
     )
+
+
+def _transform_chunk(
+    transform: Callable[[NDArray[Any]], NDArray[Any]], chunk: NDArray[Any], block_info: Any = None
+) -> NDArray[Any]:
+    """Transform a chunk, with messages that name its rows by their place in the whole array."""
+    place = block_info[0]
+    token = CHUNK.set((place["array-location"][0][0], place["shape"][0]))
+    try:
+        return transform(chunk)
+    finally:
+        CHUNK.reset(token)

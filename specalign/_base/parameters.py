@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from specalign._base.arrays import FloatArray
+from specalign._base.arrays import FloatArray, unmasked
 
 
 def refuse(name: str, value: object, rule: str) -> NoReturn:
@@ -95,11 +95,11 @@ def check_array_of_numbers(name: str, value: Any, rule: str) -> FloatArray:
     try:
         if np.iscomplexobj(value):
             raise TypeError
-        numbers = np.array(value, dtype=np.float64)
+        numbers = np.array(unmasked(value), dtype=np.float64)
     except (TypeError, ValueError, OverflowError):
         refuse(name, value, rule)
     if not np.isfinite(numbers).all():
-        refuse(name, value, f"{rule}, with no NaN or infinity")
+        refuse(name, value, f"{rule}, with no NaN or infinity and nothing masked")
     return numbers
 
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from specalign._base.arrays import FloatArray, IntArray, Rows, float_dtype, frozen
 from specalign._base.blocks import run_blocks
 from specalign._base.lazy import is_lazy
+from specalign._base.messages import row_number
 
 Result = TypeVar("Result")
 
@@ -23,9 +24,10 @@ def require_finite(block: FloatArray, row_numbers: ArrayLike, name: str = "X") -
     if not finite.all():
         row, column = np.argwhere(~finite)[0]
         found = "NaN" if np.isnan(block[row, column]) else "infinity"
+        row = row_number(np.asarray(row_numbers)[row])
         raise ValueError(
-            f"{name} holds {found} in row {np.asarray(row_numbers)[row]}, column {column}, but "
-            "every intensity must be finite; drop such columns, or fill them first, for example "
+            f"{name} holds {found} in row {row}, column {column}, but every intensity must be "
+            "finite and not masked; drop such columns, or fill them first, for example "
             "with pandas.DataFrame(X).interpolate(axis=1, limit_direction='both') or with "
             "sklearn.impute.SimpleImputer as an earlier step."
         )

@@ -1,7 +1,7 @@
 """The base of the transformers whose rows are spectra on one axis."""
 
 import copy
-from abc import ABCMeta, abstractmethod
+from abc import abstractmethod
 from typing import Any
 
 import numpy as np
@@ -9,14 +9,17 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from specalign._base.arrays import FloatArray, Rows, float_dtype
-from specalign._base.axis import Axis, column_labels
+from specalign._base.arrays import FloatArray, Rows, float_dtype, unmasked
+from specalign._base.axis import Axis
 from specalign._base.blocks import check_threads, check_verbose
+from specalign._base.labels import Columns, column_labels, only_count
 from specalign._base.lazy import is_lazy, map_lazily, stand_in
-from specalign._base.parameters import check_array_of_numbers, is_option, refuse
+from specalign._base.parameters import check_array_of_numbers, refuse
+from specalign._base.release import Release
+from specalign._base.stored import Stored
 
 
-class SpectrumTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, metaclass=ABCMeta):
+class SpectrumTransformer(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     """Validation, the axis, feature names and Dask, for a transformer of spectra.
 
     A subclass has the parameters `x_axis`, `n_jobs` and `verbose`. Its `fit` starts with
@@ -60,19 +63,32 @@ class SpectrumTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator,
         Returns
         -------
         ndarray of str
-            The output axis as text that reads back exactly. With no `x_axis`, and as long as the
-            columns stay the same, the input names.
+            The input names, if they read as the output axis or there is no `x_axis` and the
+            columns stay the same. Otherwise the output axis, as text that reads back exactly.
         """
-        names = super().get_feature_names_out(input_features)
+        names, labels = super().get_feature_names_out(input_features), self._labels
+        unnamed = input_features is None and not hasattr(self, "feature_names_in_")
+        if unnamed and labels is not None and not only_count(labels):
+            names = _as_names(labels)  # scikit-learn keeps only labels that are text
         output_axis = self._output_axis()
         if self.x_axis is None and np.array_equal(output_axis, self.x_axis_):
             return names
-        return np.array([repr(value) for value in output_axis.tolist()], dtype=object)
+        if labels is not None and hasattr(self, "feature_names_in_"):
+            kept = np.isin(labels, output_axis)
+            if np.array_equal(labels[kept], output_axis):
+                return names[kept]
+        return _as_names(output_axis)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+    @classmethod
+    def _upgrade(cls, state: dict[str, Any], release: Release) -> None:
+        super()._upgrade(state, release)
+        if release < (0, 2, 0) and "x_axis_" in state:
+            state["_labels"] = None
 
     @abstractmethod
     def _transform_rows(self, X: Rows) -> FloatArray:
@@ -88,25 +104,19 @@ class SpectrumTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator,
         check_verbose(self.verbose)
         rows = self._validate_shape(X, reset=True)
         axis = Axis.from_parameter(self.x_axis, rows.shape[1], X)
-        self.x_axis_ = axis.values
+        self.x_axis_, self._labels = axis.values, column_labels(X)
+        Columns.of(self).check_training(getattr(self, "reference", None))
         return rows, axis
 
     def _validate_new(self, X: ArrayLike) -> Rows:
         """Check data given to a fitted estimator."""
         check_is_fitted(self)
         rows = self._validate_shape(X, reset=False)
-        # scikit-learn compares labels only if they are strings.
-        labels = column_labels(X) if is_option(self.x_axis, "columns") else None
-        if labels is not None and not np.array_equal(labels, self.x_axis_):
-            column = np.flatnonzero(labels != self.x_axis_)[0]
-            raise ValueError(
-                f"Column {column} of X is labelled {labels[column]} but was {self.x_axis_[column]} "
-                "in fit; put the spectra on the training axis first."
-            )
+        Columns.of(self).check(X)
         return rows
 
     def _validate_shape(self, X: ArrayLike, reset: bool) -> Rows:
-        lazy = is_lazy(X)
+        X, lazy = unmasked(X), is_lazy(X)
         try:
             rows = validate_data(
                 self, stand_in(X) if lazy else X, reset=reset, ensure_all_finite=False
@@ -118,6 +128,10 @@ class SpectrumTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator,
         if rows.dtype.kind not in "biuf":  # scikit-learn lets a list with None in it through
             rows = rows.astype(np.float64)
         return X if lazy else rows
+
+
+def _as_names(positions: FloatArray) -> NDArray[np.object_]:
+    return np.array([repr(value) for value in positions.tolist()], dtype=object)
 
 
 def average_score(scores: FloatArray, sample_weight: ArrayLike | None) -> float:

@@ -16,6 +16,7 @@ from specalign._base.fitting import all_or_nothing
 from specalign._base.lazy import is_lazy, map_lazily
 from specalign._base.naming import public
 from specalign._base.parameters import check_number, check_option, is_option, refuse
+from specalign._base.stored import Stored
 from specalign._base.transformer import average_score
 from specalign.chromatograms import _validation
 from specalign.chromatograms._global_fit import Fitter
@@ -34,7 +35,7 @@ from specalign.chromatograms._workflow import Workflow
 
 
 @public("specalign")
-class ChromatogramAligner(TransformerMixin, BaseEstimator):
+class ChromatogramAligner(Stored, TransformerMixin, BaseEstimator):
     """Align the fragment chromatograms of each analyte across runs, as in DIA and SRM.
 
     A sample is a run. X has the shape (runs, points), (runs, fragments, points) or (runs,

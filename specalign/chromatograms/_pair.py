@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from specalign._base.arrays import FloatArray, IntArray
 from specalign._base.naming import public
 from specalign._base.parameters import check_flag, check_number
+from specalign._base.stored import Stored
 from specalign.chromatograms._chain import Pairs
 from specalign.chromatograms._constraint import Bands
 from specalign.chromatograms._paths import best_paths, require_few_cells, running_scores
@@ -25,7 +26,7 @@ from specalign.chromatograms._steps import (
 
 @public("specalign.chromatograms")
 @dataclass(frozen=True, eq=False)
-class AffinePath:
+class AffinePath(Stored):
     """The best path through a similarity matrix, from `affine_align`.
 
     Attributes
@@ -49,7 +50,7 @@ class AffinePath:
 
 @public("specalign.chromatograms")
 @dataclass(frozen=True, eq=False)
-class PairAlignment:
+class PairAlignment(Stored):
     """The path and the mapped times of one pair of groups, from `align_pair`.
 
     Attributes

@@ -10,6 +10,7 @@ from sklearn.utils import check_array
 from specalign._base.arrays import FloatArray, float_dtype
 from specalign._base.naming import public
 from specalign._base.parameters import refuse
+from specalign._base.stored import Stored
 from specalign.chromatograms._groups import check_times
 from specalign.chromatograms._resampling import map_times, resample
 from specalign.chromatograms._runs import Runs
@@ -17,7 +18,7 @@ from specalign.chromatograms._runs import Runs
 
 @public("specalign.chromatograms")
 @dataclass(frozen=True, eq=False)
-class RunAlignment:
+class RunAlignment(Stored):
     """Aligned runs and the time maps that aligned them, from `ChromatogramAligner.align`.
 
     The shapes are those for 4-D input. If X has no axis of analytes, neither has the result.

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from specalign._base.arrays import FloatArray, Rows
-from specalign._base.axis import Axis, column_labels
+from specalign._base.axis import Axis
+from specalign._base.labels import column_labels
 from specalign._base.lazy import is_lazy, stand_in
 from specalign._base.parameters import check_flag, is_option, refuse
 from specalign.chromatograms._groups import check_times

@@ -7,6 +7,7 @@ import numpy as np
 from specalign._base.arrays import FloatArray, IntArray
 from specalign._base.naming import public
 from specalign._base.parameters import check_integer, check_number
+from specalign._base.stored import Stored
 from specalign.datasets._random import Seed, check_size, generator
 
 # In seconds.
@@ -20,7 +21,7 @@ _WAVES = 3
 
 @public("specalign.datasets")
 @dataclass(frozen=True, eq=False, repr=False)
-class SimulatedChromatograms:
+class SimulatedChromatograms(Stored):
     """Runs from `make_chromatograms`, with their ground truth. Times are in seconds.
 
     Attributes

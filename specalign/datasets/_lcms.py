@@ -8,6 +8,7 @@ from scipy.stats import exponnorm
 from specalign._base.arrays import FloatArray, IntArray
 from specalign._base.naming import public
 from specalign._base.parameters import check_flag, check_integer, check_number, check_option
+from specalign._base.stored import Stored
 from specalign.datasets._random import Seed, check_size, generator
 
 _FIRST_MZ, _LAST_MZ = 400.0, 1600.0
@@ -42,7 +43,7 @@ _INSTRUMENTS = {"orbitrap": _Instrument(0.7, 4.0, 15.0, 0.5), "tof": _Instrument
 
 @public("specalign.datasets")
 @dataclass(frozen=True, eq=False, repr=False)
-class SimulatedLcms:
+class SimulatedLcms(Stored):
     """A run from `make_lcms_run`, with its ground truth.
 
     Attributes

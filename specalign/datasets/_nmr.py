@@ -8,6 +8,7 @@ from scipy.special import comb
 from specalign._base.arrays import FloatArray
 from specalign._base.naming import public
 from specalign._base.parameters import check_integer, check_number
+from specalign._base.stored import Stored
 from specalign.datasets._random import Seed, check_size, generator
 
 _FIRST_PPM, _LAST_PPM = 9.5, 0.5
@@ -20,7 +21,7 @@ _MULTIPLETS_PER_COMPOUND = 2
 
 @public("specalign.datasets")
 @dataclass(frozen=True, eq=False, repr=False)
-class SimulatedNmr:
+class SimulatedNmr(Stored):
     """Spectra from `make_nmr_spectra`, with their ground truth.
 
     Attributes

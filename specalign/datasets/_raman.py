@@ -8,6 +8,7 @@ from numpy.polynomial.legendre import legval
 from specalign._base.arrays import FloatArray
 from specalign._base.naming import public
 from specalign._base.parameters import check_integer, check_number
+from specalign._base.stored import Stored
 from specalign.datasets._random import Seed, check_size, generator
 
 _FIRST, _LAST = 400.0, 1800.0
@@ -30,7 +31,7 @@ _INVERSION_STEPS = 12
 
 @public("specalign.datasets")
 @dataclass(frozen=True, eq=False, repr=False)
-class SimulatedRaman:
+class SimulatedRaman(Stored):
     """Spectra from `make_raman_spectra`, with their ground truth.
 
     Attributes

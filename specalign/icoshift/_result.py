@@ -5,14 +5,15 @@ from dataclasses import dataclass, field
 from numpy.typing import ArrayLike
 from sklearn.utils import check_array
 
-from specalign._base.arrays import BoolArray, FloatArray, IntArray, float_dtype
+from specalign._base.arrays import BoolArray, FloatArray, IntArray, float_dtype, unmasked
 from specalign._base.naming import public
+from specalign._base.stored import Stored
 from specalign.icoshift._layout import Layout
 
 
 @public("specalign.icoshift")
 @dataclass(frozen=True, eq=False)
-class SegmentAlignment:
+class SegmentAlignment(Stored):
     """Aligned spectra and the shifts that aligned them, from `MisaIcoshift.align`.
 
     Attributes
@@ -50,7 +51,7 @@ class SegmentAlignment:
         ndarray of shape (n_samples, n_features)
             The moved data.
         """
-        rows = check_array(other, ensure_all_finite=False, input_name="other")
+        rows = check_array(unmasked(other), ensure_all_finite=False, input_name="other")
         if rows.shape != self.aligned.shape:
             raise ValueError(
                 f"other has shape {rows.shape} but the aligned spectra have shape "

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import check_array
 
-from specalign._base.arrays import FloatArray, IntArray
+from specalign._base.arrays import FloatArray, IntArray, unmasked
 from specalign._base.parameters import check_integer
 from specalign._base.rows import map_rows
 
@@ -32,7 +32,7 @@ def misa_segments(X: ArrayLike, n_segments: int = 50) -> IntArray:
     [[0, 6], [6, 10]]
     """
     n_segments = check_integer("n_segments", n_segments, at_least=1)
-    rows = check_array(X, ensure_all_finite=False)
+    rows = check_array(unmasked(X), ensure_all_finite=False)
     envelope = np.full(rows.shape[1], -np.inf)
     map_rows(lambda _, block: np.maximum(envelope, block.max(axis=0), out=envelope), rows)
     return segments_from_edges(misa_edges(envelope, n_segments), len(envelope))

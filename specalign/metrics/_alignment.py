@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 from scipy.signal import detrend, find_peaks
 from sklearn.utils import check_array
 
-from specalign._base.arrays import FloatArray, IntArray, unit_scales
+from specalign._base.arrays import FloatArray, IntArray, unit_scales, unmasked
 from specalign._base.messages import warn
 from specalign._base.parameters import check_integer, check_number
 
@@ -151,7 +151,9 @@ def _baseline_noise(X: FloatArray) -> FloatArray:
 def _check_pair(aligned: ArrayLike, X: ArrayLike, least_rows: int) -> tuple[FloatArray, FloatArray]:
     """Return both as float64, with each pair of rows brought to a size of about one."""
     after, before = (
-        check_array(rows, dtype=np.float64, ensure_min_samples=least_rows, input_name=name)
+        check_array(
+            unmasked(rows), dtype=np.float64, ensure_min_samples=least_rows, input_name=name
+        )
         for name, rows in (("aligned", aligned), ("X", X))
     )
     if after.shape != before.shape:

@@ -9,6 +9,7 @@ from specalign._base.arrays import FloatArray
 from specalign._base.extras import import_extra
 from specalign._base.naming import public
 from specalign._base.parameters import check_option
+from specalign._base.stored import Stored
 from specalign.icoshift import MisaIcoshift
 from specalign.plot import _canvas
 from specalign.register import RegisterSpec
@@ -20,7 +21,7 @@ _VALUES_FOR_COLOURS = 100_000
 
 
 @public("specalign.plot")
-class AlignmentDisplay:
+class AlignmentDisplay(Stored):
     """Spectra before and after alignment, in two panels.
 
     Parameters

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from specalign._base.arrays import FloatArray
 from specalign._base.extras import import_extra
 from specalign._base.naming import public
+from specalign._base.stored import Stored
 from specalign.chromatograms import ChromatogramAligner
 from specalign.chromatograms._inspection import Inspection, similarities
 from specalign.plot import _canvas
@@ -16,7 +17,7 @@ _MOST_CELLS_ACROSS = 800
 
 
 @public("specalign.plot")
-class SimilarityDisplay:
+class SimilarityDisplay(Stored):
     """The similarity matrix of one group and its reference, with the band and the path.
 
     Parameters
@@ -154,7 +155,7 @@ class SimilarityDisplay:
 
 
 @public("specalign.plot")
-class GroupDisplay:
+class GroupDisplay(Stored):
     """The fragments of one group before and after alignment, above the mirrored reference.
 
     Each side is scaled to its own tallest point.
@@ -277,7 +278,7 @@ class GroupDisplay:
 
 
 @public("specalign.plot")
-class GlobalFitDisplay:
+class GlobalFitDisplay(Stored):
     """The drift of one run against the reference: its anchors, its global fit and the band.
 
     Parameters

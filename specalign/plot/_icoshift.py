@@ -8,12 +8,13 @@ from numpy.typing import ArrayLike
 from specalign._base.arrays import FloatArray, IntArray
 from specalign._base.naming import public
 from specalign._base.parameters import is_integer
+from specalign._base.stored import Stored
 from specalign.icoshift import MisaIcoshift
 from specalign.plot import _canvas
 
 
 @public("specalign.plot")
-class SegmentEdgeDisplay:
+class SegmentEdgeDisplay(Stored):
     """Regular edges over the spectra, above the edges that MisaIcoshift chose.
 
     Parameters
@@ -148,7 +149,7 @@ class SegmentEdgeDisplay:
 
 
 @public("specalign.plot")
-class SegmentShiftDisplay:
+class SegmentShiftDisplay(Stored):
     """The shift of each segment in each row, as a heat map along the axis.
 
     Parameters

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from specalign._base.arrays import FloatArray
 from specalign._base.extras import import_extra
 from specalign._base.naming import public
+from specalign._base.stored import Stored
 from specalign.normalize import HistogramMatchNormalizer, ProbabilisticQuotientNormalizer
 from specalign.plot import _canvas
 
@@ -16,7 +17,7 @@ _HIDDEN_SHARE = 0.002
 
 
 @public("specalign.plot")
-class IntensityHistogramDisplay:
+class IntensityHistogramDisplay(Stored):
     """One row's histogram of intensities against the reference's, before and after normalising.
 
     Parameters
@@ -145,7 +146,7 @@ class IntensityHistogramDisplay:
 
 
 @public("specalign.plot")
-class DilutionFactorDisplay:
+class DilutionFactorDisplay(Stored):
     """The dilution factor of each row, on a logarithmic scale.
 
     Parameters

@@ -9,6 +9,7 @@ from specalign._base.arrays import BoolArray, FloatArray
 from specalign._base.axis import Axis
 from specalign._base.extras import import_extra
 from specalign._base.naming import public
+from specalign._base.stored import Stored
 from specalign.plot import _canvas
 from specalign.register import RegisterSpec
 
@@ -17,7 +18,7 @@ _CURVE_POINTS = 400
 
 
 @public("specalign.plot")
-class ReferencePeakDisplay:
+class ReferencePeakDisplay(Stored):
     """The reference peaks on the mean registered spectrum.
 
     Parameters
@@ -129,7 +130,7 @@ class ReferencePeakDisplay:
 
 
 @public("specalign.plot")
-class PeakShiftDisplay:
+class PeakShiftDisplay(Stored):
     """The shift of each peak in each spectrum, with the curve fitted to them.
 
     Parameters

@@ -10,6 +10,7 @@ from specalign._base.extras import import_extra
 from specalign._base.naming import public
 from specalign._base.parameters import check_ranges, refuse
 from specalign._base.points import INTENSITY, MZ, TIME, check_points
+from specalign._base.stored import Stored
 from specalign.plot import _canvas
 from specalign.traces import TraceSegmenter
 
@@ -17,7 +18,7 @@ _N_SIZES = 4
 
 
 @public("specalign.plot")
-class TraceMapDisplay:
+class TraceMapDisplay(Stored):
     """The points of a run by time and m/z, coloured by trace, with noise in grey.
 
     Stronger points are drawn larger. Colours repeat, but seldom between neighbours.
@@ -125,7 +126,7 @@ class TraceMapDisplay:
 
 
 @public("specalign.plot")
-class ElutionProfileDisplay:
+class ElutionProfileDisplay(Stored):
     """The intensity of each trace over time, with noise points in grey.
 
     Traces have the colours that `TraceMapDisplay` gives them for the same ranges. Points of one

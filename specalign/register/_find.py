@@ -9,7 +9,15 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 from scipy.signal import find_peaks, peak_widths
 from sklearn.utils import check_array
 
-from specalign._base.arrays import BoolArray, FloatArray, IntArray, Rows, frozen, unit_scales
+from specalign._base.arrays import (
+    BoolArray,
+    FloatArray,
+    IntArray,
+    Rows,
+    frozen,
+    unit_scales,
+    unmasked,
+)
 from specalign._base.axis import Axis
 from specalign._base.lazy import is_lazy, stand_in
 from specalign._base.parameters import check_number, check_option
@@ -83,6 +91,7 @@ def find_reference_peaks(
     classic = check_option("method", method, ("prominent", "classic")) == "classic"
     limit = check_max_shift(max_shift, None)[0]
     prominence, presence = check_thresholds(min_prominence, min_presence)
+    X = unmasked(X)
     checked = check_array(stand_in(X) if is_lazy(X) else X, ensure_all_finite=False, input_name="X")
     rows: Rows = X if is_lazy(X) else checked
     axis = Axis.from_parameter(x_axis, rows.shape[1], X)

@@ -8,17 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import check_array
 
-from specalign._base.arrays import BoolArray, FloatArray, IntArray, float_dtype
+from specalign._base.arrays import BoolArray, FloatArray, IntArray, float_dtype, unmasked
 from specalign._base.naming import public
 from specalign._base.parameters import refuse
 from specalign._base.rows import map_rows, require_finite
+from specalign._base.stored import Stored
 from specalign.register._curves import Curves
 from specalign.register._grid import Grid, Resampler
 
 
 @public("specalign.register")
 @dataclass(frozen=True, eq=False)
-class Registration:
+class Registration(Stored):
     """Registered spectra and the shifts that registered them, from `RegisterSpec.align`.
 
     A shift is in axis units, and is the observed position less the expected one:
@@ -80,7 +81,7 @@ class Registration:
             The corrected spectra, on `x_axis`.
         """
         grid, curves = Grid(**self._grid), Curves(**self._cycles[-1])
-        spectra = check_array(other, ensure_all_finite=False, input_name="other")
+        spectra = check_array(unmasked(other), ensure_all_finite=False, input_name="other")
         if spectra.shape[1] != len(grid.x):
             raise ValueError(
                 f"other has {spectra.shape[1]} columns but the training spectra had {len(grid.x)}; "

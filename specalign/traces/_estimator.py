@@ -22,6 +22,7 @@ from specalign._base.parameters import (
     refuse,
 )
 from specalign._base.points import INTENSITY, check_points
+from specalign._base.stored import Stored
 from specalign._base.transformer import average_score
 from specalign.metrics import trace_f1
 from specalign.traces._adaptive import AdaptiveOptions, one_point_per_ion, segment_adaptively
@@ -49,7 +50,7 @@ class _Segmentation:
 
 
 @public("specalign")
-class TraceSegmenter(ClusterMixin, BaseEstimator):
+class TraceSegmenter(Stored, ClusterMixin, BaseEstimator):
     """Group the points of an LC-MS run into traces: one isotope of one ion, eluting.
 
     `X` has a row for each point and three columns: m/z, time and intensity. Points with equal

@@ -9,10 +9,11 @@ from sklearn.model_selection import BaseCrossValidator
 
 from specalign._base.arrays import IntArray
 from specalign._base.naming import public
+from specalign._base.stored import Stored
 
 
 @public("specalign.traces")
-class WholeRunSplit(BaseCrossValidator):
+class WholeRunSplit(Stored, BaseCrossValidator):
     """Fit and score on all points of a run, for a parameter search.
 
     The usual splitters hold out rows, which tears traces apart. Nothing is held out here, so the

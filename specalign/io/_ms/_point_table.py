@@ -9,19 +9,15 @@ from typing import Any, Self
 import numpy as np
 
 from specalign._base.arrays import FloatArray, IntArray
+from specalign._base.labels import words
 from specalign._base.parameters import refuse
+from specalign._base.points import COLUMN_NAMES
 from specalign.io._files import fail, file_kind
-from specalign.io._tables._names import words
 from specalign.io._tables._table import Table, TextOptions, read_table
 
 JSMS_HEADER = ("m/z", "RT", "intensity", "traceID", "envelopeID")
 
-_ROLES = {
-    "m/z": r"(m ?z|m over z|moverz|mass( to charge)?)( (th|da|values?|array))?",
-    "time": r"(rt|t|(ret(ention)?|scan( start)?)? ?time)"
-    r"( ?(in )?(s|secs?|seconds|min|mins|minutes))?",
-    "intensity": r"(i|int|into|intensit(y|ies)|abundance|height|counts?|signal)"
-    r"( (counts|cps|a u|au|array))?",
+_ROLES = COLUMN_NAMES | {
     "trace": r"trace( ?id)?",
     "envelope": r"envelope( ?id)?",
 }

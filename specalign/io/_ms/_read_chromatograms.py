@@ -12,6 +12,7 @@ from specalign._base.arrays import FloatArray, IntArray
 from specalign._base.blocks import check_verbose, run_blocks
 from specalign._base.naming import public
 from specalign._base.parameters import check_number, is_integer, refuse
+from specalign._base.stored import Stored
 from specalign.io._files import PathLike, check_path, fail, listed
 from specalign.io._ms._fragments import list_run, load_fragments
 from specalign.io._ms._groups import find_groups, on_one_axis, select_groups
@@ -23,7 +24,7 @@ _MOST_VALUES = 2**32
 
 @public("specalign.io")
 @dataclass(frozen=True, eq=False)
-class Chromatograms:
+class Chromatograms(Stored):
     """Chromatogram groups of several runs, from `read_chromatograms`.
 
     Attributes

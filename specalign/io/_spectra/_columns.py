@@ -8,10 +8,11 @@ from typing import Any, NoReturn
 import numpy as np
 
 from specalign._base.arrays import FloatArray, IntArray
+from specalign._base.labels import words
 from specalign._base.messages import warn
 from specalign.io._files import fail
 from specalign.io._spectra._block import Block
-from specalign.io._tables._names import axis_rank, channel, distinct, is_label_name, words
+from specalign.io._tables._names import axis_rank, channel, distinct, is_label_name
 from specalign.io._tables._series import (
     CONVINCING,
     is_counting,

@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from specalign._base.arrays import FloatArray
+from specalign._base.labels import words
 from specalign._base.messages import warn
 from specalign.io._files import fail
 from specalign.io._spectra._block import Block
@@ -17,7 +18,6 @@ from specalign.io._tables._names import (
     distinct,
     is_label_name,
     is_sample_name,
-    words,
 )
 from specalign.io._tables._series import (
     CONVINCING,

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from specalign._base.arrays import FloatArray
 from specalign._base.naming import public
+from specalign._base.stored import Stored
 from specalign.io._files import listed
 from specalign.io._spectra._block import Block
 from specalign.io._tables._names import distinct
@@ -20,7 +21,7 @@ _SAME_AXIS = 0.01
 
 @public("specalign.io")
 @dataclass(frozen=True, eq=False)
-class Spectra:
+class Spectra(Stored):
     """Spectra on one axis, from `read_spectra`.
 
     An estimator takes this object in place of `X`.

@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import check_array
 
-from specalign._base.axis import Axis, column_labels
+from specalign._base.arrays import unmasked
+from specalign._base.axis import Axis
+from specalign._base.labels import column_labels
 from specalign._base.parameters import refuse
 from specalign.io._files import PathLike, check_path, replacing
 from specalign.io._spectra._result import Spectra
@@ -62,7 +64,7 @@ def write_spectra(
     else:
         own_axis, own_metadata = column_labels(X), {}
         own_names = getattr(X, "index", None) if hasattr(X, "columns") else None
-    rows = check_array(X, ensure_all_finite=False, ensure_min_features=2, input_name="X")
+    rows = check_array(unmasked(X), ensure_all_finite=False, ensure_min_features=2, input_name="X")
     axis = Axis.from_parameter(own_axis if x_axis is None else x_axis, rows.shape[1]).values
     if names is None:
         names = range(len(rows)) if own_names is None else own_names

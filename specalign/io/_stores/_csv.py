@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from specalign._base.arrays import BoolArray, FloatArray, IntArray
 from specalign._base.naming import public
 from specalign._base.points import check_points
+from specalign._base.stored import Stored
 from specalign.io._files import PathLike, check_path, replacing
 from specalign.io._ms._point_table import JSMS_HEADER, PointTable
 from specalign.io._stores._protocol import (
@@ -29,7 +30,7 @@ _RELATIVE_ERRORS, _ABSOLUTE_ERROR = np.array([0, 1e-6, 1e-6]), 1.1e-6
 
 
 @public("specalign.io")
-class CsvPointStore:
+class CsvPointStore(Stored):
     """A JS-MS CSV file as a `PointStore`.
 
     Its columns are m/z, RT, intensity, traceID and envelopeID, with or without a header. A trace

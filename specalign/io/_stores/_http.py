@@ -17,6 +17,7 @@ from specalign._base.blocks import check_verbose, run_blocks
 from specalign._base.messages import warn
 from specalign._base.naming import public
 from specalign._base.parameters import check_flag, check_integer, check_number, refuse
+from specalign._base.stored import Stored
 from specalign.io._stores._protocol import changed_points, check_labels, require_same_points
 
 _PREFIX = "/api/v2"
@@ -33,7 +34,7 @@ _STATUSES = {
 
 
 @public("specalign.io")
-class HttpPointStore:
+class HttpPointStore(Stored):
     """The run that a JS-MS server has open, as a `PointStore`.
 
     This follows the server's published source, and has not been tried against a real server. It

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from specalign._base.arrays import BoolArray, FloatArray, IntArray
-from specalign._base.naming import public
+from specalign._base.naming import PublicType, public
 from specalign._base.parameters import check_flag, check_option, refuse
 
 UNASSIGNED, MARKED_NOISE = -1, -2
@@ -14,9 +14,13 @@ UNASSIGNED, MARKED_NOISE = -1, -2
 _LARGEST_LABEL = 2**31 - 2
 
 
+class _PublicProtocol(PublicType, type(Protocol)):  # type: ignore[misc]
+    """The type of a public class that is a protocol."""
+
+
 @public("specalign.io")
 @runtime_checkable
-class PointStore(Protocol):
+class PointStore(Protocol, metaclass=_PublicProtocol):
     """Where the points of an LC-MS run and their traces live. Any class with these methods is one.
 
     A label of 0 or more is a trace, -1 is a point in no trace, and -2 is a point that someone

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from specalign._base.arrays import FloatArray
+from specalign._base.labels import words
 from specalign.io._tables._dialect import Dialect
 
 _QUANTITY = re.compile(
@@ -31,11 +32,6 @@ _POSITION = re.compile(
 _UNITS = {"", "nm", "µm", "μm", "um", "cm 1", "1 cm", "cm ¹", "ppm", "hz", "ev", "th", "da", "px"}
 _UNITS |= {"s", "sec", "min", "a u", "au", "arb u", "arb units", "counts", "cts", "cps", "mau"}
 _FORMULA = tuple("=+-@")
-
-
-def words(name: str) -> str:
-    """Return a name in lower case, with single spaces in place of all punctuation."""
-    return " ".join(re.findall(r"[^\W_]+", name.casefold()))
 
 
 def axis_rank(name: str) -> int:

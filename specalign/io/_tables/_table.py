@@ -11,12 +11,13 @@ from typing import Any, NoReturn, Self
 import numpy as np
 
 from specalign._base.arrays import FloatArray, IntArray
+from specalign._base.labels import words
 from specalign._base.messages import warn
 from specalign._base.parameters import check_integer, check_option, is_integer, refuse
 from specalign.io._files import fail, listed, shown
 from specalign.io._tables._dialect import SEPARATORS, Dialect, find_dialect, spread
 from specalign.io._tables._lines import Lines, as_western, check_encoding, is_undecoded, read_lines
-from specalign.io._tables._names import unguard_formula, words
+from specalign.io._tables._names import unguard_formula
 from specalign.io._tables._outline import Outline, filled_width, find_outline
 
 _LINES_SURVEYED = 8
