@@ -1,6 +1,6 @@
 """The block runner, which gives every method threads, a progress bar and a prompt Ctrl-C."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from typing import Any, TypeVar
@@ -31,6 +31,17 @@ def check_verbose(verbose: Any) -> bool:
     return verbose if isinstance(verbose, bool) else check_integer("verbose", verbose) > 0
 
 
+def with_progress(blocks: Iterable[Block], total: int, verbose: int, label: str) -> Iterator[Block]:
+    """Yield the blocks, under a progress bar if `verbose` asks for one and the work is long."""
+    if not check_verbose(verbose):
+        yield from blocks
+        return
+    from tqdm.auto import tqdm  # probes for a notebook, which silent work need not pay for
+
+    with tqdm(blocks, label, total, unit="block", delay=_SECONDS_BEFORE_BAR) as bar:
+        yield from bar
+
+
 @plain_interrupts()
 def run_blocks(
     work: Callable[[Block], Result],
@@ -45,7 +56,8 @@ def run_blocks(
     Ctrl-C waits for the running blocks, so each should take some tens of milliseconds at most.
     The threads are our own: they share memory whatever joblib backend the user has chosen.
     """
-    n_threads, show = min(check_threads(n_jobs), len(blocks)), check_verbose(verbose)
+    n_threads = min(check_threads(n_jobs), len(blocks))
+    check_verbose(verbose)
     pool = ThreadPoolExecutor(n_threads) if n_threads > 1 else None
     context = copy_context()
 
@@ -54,12 +66,7 @@ def run_blocks(
 
     try:
         results = pool.map(in_context, blocks) if pool else map(work, blocks)
-        if not show:
-            return list(results)
-        from tqdm.auto import tqdm  # probes for a notebook, which silent work need not pay for
-
-        with tqdm(results, label, len(blocks), unit="block", delay=_SECONDS_BEFORE_BAR) as bar:
-            return list(bar)
+        return list(with_progress(results, len(blocks), verbose, label))
     finally:
         if pool:
             pool.shutdown(cancel_futures=True)

@@ -1,14 +1,37 @@
-"""Alignment of fragment chromatograms across runs, and its steps for one pair of groups."""
+"""Alignment of fragment chromatograms across runs, after DIAlign, and its steps for one pair.
+
+`ChromatogramAligner` works across runs, in `_runs/`:
+
+1. `_reference` chooses the reference run, and `_peaks` each analyte's peak in it.
+2. `_time_maps` aligns every group freely, for one anchor each.
+3. `_global_fit` lays a curve through the anchors of a run, by `_lowess`.
+4. `_time_maps` aligns every group again, in a band around that curve.
+5. `_warping` reads the traces and the areas through those maps.
+
+One pair of groups is aligned in `_pairs/`:
+
+1. `_resampling` puts both on one cycle time, and `_smoothing` smooths and normalises them.
+2. `_similarity` compares each point with each other, and derives the gap penalties.
+3. `_constraint` penalises the cells outside the band.
+4. `_affine_path` finds the best path by dynamic programming.
+5. `_time_map` turns the path into times, which `_refinement` takes to a fraction of a sample.
+6. `_agreement` rates the result.
+"""
 
 from specalign.chromatograms._estimator import ChromatogramAligner
-from specalign.chromatograms._pair import AffinePath, PairAlignment, affine_align, align_pair
-from specalign.chromatograms._result import RunAlignment
-from specalign.chromatograms._steps import (
+from specalign.chromatograms._pairs._align_pair import (
+    AffinePath,
+    PairAlignment,
+    affine_align,
+    align_pair,
+)
+from specalign.chromatograms._pairs._step_functions import (
     constrain_similarity,
     gap_penalties,
     similarity_matrix,
     smooth_group,
 )
+from specalign.chromatograms._result import RunAlignment
 
 __all__ = [
     "AffinePath",

@@ -1,8 +1,9 @@
 """The ChromatogramAligner estimator."""
 
+from collections.abc import Iterator
+from copy import copy
 from dataclasses import asdict, replace
 from functools import partial
-from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -10,28 +11,31 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from specalign._base.arrays import FloatArray, float_dtype
-from specalign._base.blocks import check_threads, check_verbose
+from specalign._base.arrays import BoolArray, FloatArray, Rows, float_dtype
+from specalign._base.blocks import check_threads, check_verbose, with_progress
 from specalign._base.fitting import all_or_nothing
 from specalign._base.lazy import is_lazy, map_lazily
+from specalign._base.messages import name_rows, warn
 from specalign._base.naming import public
 from specalign._base.parameters import check_number, check_option, is_option, refuse
 from specalign._base.stored import Stored
 from specalign._base.transformer import average_score
 from specalign.chromatograms import _validation
-from specalign.chromatograms._global_fit import Fitter
-from specalign.chromatograms._model import Model
-from specalign.chromatograms._reference import (
-    Outline,
+from specalign.chromatograms._pairs._settings import Settings
+from specalign.chromatograms._result import RunAlignment
+from specalign.chromatograms._runs._blocks import Runs
+from specalign.chromatograms._runs._global_fit import Fitter
+from specalign.chromatograms._runs._peaks import find_peaks
+from specalign.chromatograms._runs._reference import (
     borrow_absent,
     carry_anchors,
     check_training,
     choose_reference,
+    read_candidate,
+    time_scales,
 )
-from specalign.chromatograms._result import RunAlignment
-from specalign.chromatograms._runs import Runs
-from specalign.chromatograms._settings import Settings
-from specalign.chromatograms._workflow import Workflow
+from specalign.chromatograms._runs._time_maps import Reference, TimeMaps, map_runs
+from specalign.chromatograms._runs._warping import agreements, peak_areas, warp
 
 
 @public("specalign")
@@ -225,28 +229,29 @@ class ChromatogramAligner(Stored, TransformerMixin, BaseEstimator):
             runs = Runs.of(rows, self.x_axis_)
             known = _validation.check_anchors(anchors, rows)
             boundaries = _validation.check_boundaries(self.boundaries, runs.shape[1])
-            reference, row = choose_reference(self.reference, runs, rows.shape[1:], self.n_jobs)
-            outline = Outline.of(reference, self.n_jobs)
-            if not is_option(self.reference, "central") and not outline.usable.any():
+            chosen, row = choose_reference(self.reference, runs, rows.shape[1:], self.n_jobs)
+            groups = read_candidate(chosen, 0)
+            if not is_option(self.reference, "central") and not groups.usable.any():
                 refuse("reference", self.reference, "a run with a trace that is not flat")
-            fitter = Fitter(linear, span, **outline.scales())
-            workflow = Workflow(reference, settings, fitter, factor, self.n_jobs, self.verbose)
+            fitter = Fitter(linear, span, **time_scales(groups))
+            reference = Reference(groups, settings, fitter, factor, self.n_jobs)
 
-            self.reference_runs_ = np.full(runs.shape[1], row)
-            borrow_absent(workflow, outline, runs, self.reference_runs_)
-            check_training(runs, reference, self.n_jobs)
+            data, lenders = borrow_absent(reference, chosen.data[0], runs)
+            groups = replace(chosen, data=data[None]).run(0)
+            check_training(runs, groups, self.n_jobs)
             self._anchors = apexes = None
             if known is not None:
                 own = known[row].copy() if row >= 0 else np.full(runs.shape[1], np.nan)
-                apexes = carry_anchors(workflow, runs, known, own)
+                apexes = carry_anchors(replace(reference, groups=groups, anchors=own), runs, known)
                 self._anchors = own if row >= 0 else apexes
-            outline = Outline.of(reference, self.n_jobs, apexes)
+            peaks = find_peaks(groups, apexes)
 
-            self.reference_ = reference.data.reshape(*rows.shape[1:-1], -1)
-            self.boundaries_ = np.where(np.isnan(boundaries), outline.peaks[:, ::2], boundaries)
-            self.apexes_ = outline.peaks[:, 1].copy()
+            self.reference_ = data.reshape(*rows.shape[1:-1], -1)
+            self.reference_runs_ = np.where(lenders < 0, row, lenders)
+            self.boundaries_ = np.where(np.isnan(boundaries), peaks[:, ::2], boundaries)
+            self.apexes_ = peaks[:, 1].copy()
             self._settings = asdict(settings)
-            self._fitter = {"linear": linear, "span": span, **outline.scales()}
+            self._fitter = {"linear": linear, "span": span, **time_scales(groups)}
             self._tolerance_factor, self._output, self._fill = factor, output, fill
         return self
 
@@ -271,16 +276,15 @@ class ChromatogramAligner(Stored, TransformerMixin, BaseEstimator):
         """
         rows, known = _validation.new_runs(self, X, anchors)
         if not is_lazy(rows):
-            return self._model().transform(rows, known)
-        model = self._model()
-        model = replace(model, workflow=replace(model.workflow, verbose=0))
-        result = (model.row_shape(rows.ndim), float_dtype(rows))
+            return self._transform(rows, known)
+        # The copy is unaffected by a later fit.
+        transform = copy(self).set_params(verbose=0)._transform
+        result = (self._row_shape(), float_dtype(rows))
         if known is None:
-            return map_lazily(model.transform, rows, *result)
-        edges = np.unique(np.cumsum([0, *rows.chunks[0]])).tolist()
+            return map_lazily(transform, rows, *result)
         chunks = [
-            (partial(model.transform, anchors=known[start:stop], first=start), rows[start:stop])
-            for start, stop in pairwise(edges)
+            (partial(transform, anchors=known[batch], first=batch.start), rows[batch])
+            for batch in Runs.of(rows, self.x_axis_).batches()
         ]
         return np.concatenate([map_lazily(*chunk, *result) for chunk in chunks])
 
@@ -316,7 +320,34 @@ class ChromatogramAligner(Stored, TransformerMixin, BaseEstimator):
             and methods that map times, list them, and move companion data.
         """
         rows, known = _validation.new_runs(self, X, anchors)
-        return self._model().align(rows, known)
+        reference, runs, peaks = self._reference(), Runs.of(rows, self.x_axis_), self._peaks()
+        aligned = self._empty_groups(reference, rows, with_times=True)
+        times = np.empty((len(rows), *reference.groups.times.shape))
+        confidence, areas = np.empty((2, *runs.shape[:2]))
+        matched, drifts = np.empty(runs.shape[:2], dtype=np.bool_), []
+        for batch, loaded, maps in self._mapped(reference, runs, known):
+            warp(loaded, maps.times, self._fill, aligned[batch], self.n_jobs)
+            areas[batch] = peak_areas(reference, loaded, maps, peaks)
+            confidence[batch] = agreements(reference, loaded, maps, scored=False)
+            times[batch], matched[batch] = maps.times, maps.matched
+            drifts += maps.drifts
+        _warn_of_blanks(matched)
+        groups = reference.groups
+        analytes: Any = slice(None) if rows.ndim == 4 else 0
+        return RunAlignment(
+            aligned=aligned.reshape(*rows.shape[:-1], -1),
+            times=times[:, analytes],
+            reference_times=np.where(groups.measured, groups.times, np.nan)[analytes],
+            confidence=confidence[:, analytes],
+            areas=areas[:, analytes],
+            anchor_times=np.array([drift.times for drift in drifts])[:, analytes],
+            anchor_shifts=np.array([drift.shifts for drift in drifts])[:, analytes],
+            tolerances=np.array([drift.tolerance for drift in drifts]),
+            _fits=tuple((drift.fit.times, drift.fit.shifts) for drift in drifts),
+            _peaks=peaks,
+            _axis=runs.axis,
+            _fill=self._fill,
+        )
 
     def score(self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
         """Rate the alignment of `X` without labels; higher is better.
@@ -338,7 +369,12 @@ class ChromatogramAligner(Stored, TransformerMixin, BaseEstimator):
             a group of pure noise is charged for it.
         """
         rows = _validation.new_runs(self, X, None)[0]
-        return average_score(self._model().scores(rows), sample_weight)
+        reference = self._reference()
+        scores = [
+            agreements(reference, loaded, maps, scored=True).mean(axis=1)
+            for _, loaded, maps in self._mapped(reference, Runs.of(rows, self.x_axis_), None)
+        ]
+        return average_score(np.concatenate(scores), sample_weight)
 
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> NDArray[np.object_]:
         """Name the output columns.
@@ -356,7 +392,7 @@ class ChromatogramAligner(Stored, TransformerMixin, BaseEstimator):
         """
         check_is_fitted(self)
         names = OneToOneFeatureMixin.get_feature_names_out(self, input_features)
-        _, n_analytes, n_fragments, n_points = self._model().workflow.reference.shape
+        _, n_analytes, n_fragments, n_points = self._reference_run().shape
         if self.reference_.ndim == 1 and self._output != "areas":
             axis = [] if self.x_axis is None or self.x_axis_ is None else self.x_axis_.tolist()
             return np.array([repr(time) for time in axis], dtype=object) if axis else names
@@ -373,17 +409,71 @@ class ChromatogramAligner(Stored, TransformerMixin, BaseEstimator):
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
 
-    def _model(self) -> Model:
-        workflow = Workflow(
-            Runs.of(self.reference_[None], self.x_axis_, "the reference"),
+    def _reference_run(self) -> Runs:
+        return Runs.of(self.reference_[None], self.x_axis_, "the reference")
+
+    def _reference(self) -> Reference:
+        return Reference(
+            self._reference_run().run(0),
             Settings(**self._settings),
             Fitter(**self._fitter),
             self._tolerance_factor,
             self.n_jobs,
-            self.verbose,
+            self._anchors,
         )
-        peaks = np.insert(self.boundaries_, 1, self.apexes_, axis=1)
-        return Model(workflow, peaks, self._anchors, self._output, self._fill)
+
+    def _peaks(self) -> FloatArray:
+        return np.insert(self.boundaries_, 1, self.apexes_, axis=1)
+
+    def _mapped(
+        self, reference: Reference, runs: Runs, anchors: FloatArray | None
+    ) -> Iterator[tuple[slice, Runs, TimeMaps]]:
+        """Yield each batch of runs: its rows, its data and its time maps."""
+        batches = runs.batches()
+        for batch in with_progress(batches, len(batches), self.verbose, "ChromatogramAligner"):
+            loaded, known = runs.load(batch), None if anchors is None else anchors[batch]
+            yield batch, loaded, map_runs(reference, loaded, known)
+
+    def _row_shape(self) -> tuple[int, ...]:
+        """Return the shape of one transformed run."""
+        if self._output == "groups":
+            return self.reference_.shape
+        shape = self._reference_run().shape
+        return (shape[1] if self._output == "areas" else int(np.prod(shape)),)
+
+    def _empty_groups(self, reference: Reference, X: Rows, with_times: bool) -> FloatArray:
+        """Return 4-D zeros for the aligned runs, with the reference's times if it has its own."""
+        n_analytes, n_fragments, n_points = reference.groups.values.shape
+        timed = with_times and self.x_axis_ is None
+        out = np.zeros((len(X), n_analytes, n_fragments + timed, n_points), float_dtype(X))
+        if timed:
+            out[:, :, 0] = reference.groups.times
+        return out
+
+    def _transform(self, X: Rows, anchors: FloatArray | None = None, first: int = 0) -> FloatArray:
+        reference, runs = self._reference(), Runs.of(X, self.x_axis_, first)
+        matched = np.empty(runs.shape[:2], dtype=np.bool_)
+        if self._output == "areas":
+            out = np.empty(runs.shape[:2], float_dtype(X))
+        else:
+            out = self._empty_groups(reference, X, with_times=self._output == "groups")
+        for batch, loaded, maps in self._mapped(reference, runs, anchors):
+            matched[batch] = maps.matched
+            if self._output == "areas":
+                out[batch] = peak_areas(reference, loaded, maps, self._peaks())
+            else:
+                warp(loaded, maps.times, self._fill, out[batch], self.n_jobs)
+        _warn_of_blanks(matched)
+        return out.reshape(len(X), *self._row_shape())
+
+
+def _warn_of_blanks(matched: BoolArray) -> None:
+    blank = ~matched.any(axis=1)
+    if blank.any():
+        warn(
+            f"{name_rows(blank, 'run')} held nothing to align to the reference and passed "
+            "through unshifted, or shifted by the anchors alone."
+        )
 
 
 def _number_or_auto(name: str, value: Any, at_most: float) -> float | None:

@@ -11,9 +11,10 @@ from specalign._base.arrays import FloatArray, float_dtype
 from specalign._base.naming import public
 from specalign._base.parameters import refuse
 from specalign._base.stored import Stored
-from specalign.chromatograms._groups import check_times
-from specalign.chromatograms._resampling import map_times, resample
-from specalign.chromatograms._runs import Runs
+from specalign.chromatograms._pairs._groups import check_times
+from specalign.chromatograms._pairs._resampling import map_times
+from specalign.chromatograms._runs._blocks import Runs
+from specalign.chromatograms._runs._warping import warp
 
 
 @public("specalign.chromatograms")
@@ -184,13 +185,10 @@ class RunAlignment(Stored):
                 f"{self.aligned.shape}; pass the same runs and analytes, each with {rule}."
             )
         times = self.times.reshape(*runs.shape[:2], n_points)
-        moved = np.empty((*runs.data.shape[:3], n_points), float_dtype(rows))
+        moved = np.zeros((*runs.data.shape[:3], n_points), float_dtype(rows))
         if self._axis is None:
             moved[:, :, 0] = Runs.of(self.aligned, None).data[:, :, 0]
-        for block in runs.blocks():
-            at = np.array(block.take(times))
-            values = resample(runs.groups(block), at, (~np.isnan(at)).sum(axis=1), self._fill)
-            block.put(moved[:, :, -runs.shape[2] :], values)
+        warp(runs, times, self._fill, moved, None)
         return moved.reshape(*rows.shape[:-1], n_points)
 
     def _map(self, times: FloatArray, forwards: bool) -> FloatArray:

@@ -11,7 +11,7 @@ from specalign._base.axis import Axis
 from specalign._base.labels import column_labels
 from specalign._base.lazy import is_lazy, stand_in
 from specalign._base.parameters import check_flag, is_option, refuse
-from specalign.chromatograms._groups import check_times
+from specalign.chromatograms._pairs._groups import check_times
 
 _LAYOUTS = "(runs, points), (runs, fragments, points) or (runs, analytes, fragments, points)"
 

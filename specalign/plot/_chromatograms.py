@@ -8,12 +8,43 @@ from numpy.typing import ArrayLike
 from specalign._base.arrays import FloatArray
 from specalign._base.extras import import_extra
 from specalign._base.naming import public
+from specalign._base.parameters import check_index
 from specalign._base.stored import Stored
 from specalign.chromatograms import ChromatogramAligner
-from specalign.chromatograms._inspection import Inspection, similarities
+from specalign.chromatograms._pairs._groups import require_few_cells
+from specalign.chromatograms._pairs._similarity import compare
+from specalign.chromatograms._pairs._step_functions import MOST_STORED_CELLS
+from specalign.chromatograms._runs._blocks import Block, Runs
+from specalign.chromatograms._runs._time_maps import Reference, TimeMaps, smoothed_pairs
+from specalign.chromatograms._validation import new_runs
 from specalign.plot import _canvas
 
 _MOST_CELLS_ACROSS = 800
+
+
+def _map_one_run(
+    estimator: Any, X: ArrayLike, run: int, anchors: ArrayLike | None
+) -> tuple[Reference, Runs, TimeMaps]:
+    """Return the reference of a fitted aligner, row `run` of `X`, and its time maps."""
+    _canvas.check_fitted(estimator, ChromatogramAligner)
+    rows, known = new_runs(estimator, X, anchors)
+    row, reference = check_index("run", run, len(rows)), estimator._reference()
+    chosen = Runs.of(rows, estimator.x_axis_).load(slice(row, row + 1))
+    mapped = estimator._mapped(reference, chosen, None if known is None else known[row : row + 1])
+    return reference, *next(mapped)[1:]
+
+
+def _one_group(reference: Reference, run: Runs, analyte: int) -> Block:
+    """Return the block of one analyte, which both runs must have."""
+    index = check_index("analyte", analyte, run.shape[1])
+    block = Block(slice(0, 1), np.array([index]), run.shape[3])
+    if not (reference.groups.lengths[index] and run.groups(block).lengths[0]):
+        raise ValueError(f"analyte={analyte} is absent from a run of the pair; draw another.")
+    return block
+
+
+def _time_label(estimator: Any) -> str:
+    return "Point" if estimator.x_axis is None and estimator.x_axis_ is not None else "Time"
 
 
 @public("specalign.plot")
@@ -102,19 +133,21 @@ class SimilarityDisplay(Stored):
         SimilarityDisplay
             The drawn display.
         """
-        _canvas.check_fitted(estimator, ChromatogramAligner)
-        inspection = Inspection.of(estimator, X, run, anchors)
-        aligned = inspection.group(analyte)
-        matrix = similarities(aligned)
-        reference_times = aligned.pairs.a.times[0, : len(matrix)]
+        reference, chosen, maps = _map_one_run(estimator, X, run, anchors)
+        block, drift = _one_group(reference, chosen, analyte), maps.drifts[0]
+        a, b = smoothed_pairs(reference, chosen, block)
+        n, m = int(a.lengths[0]), int(b.lengths[0])
+        require_few_cells(n, m, "For drawing, this pair", MOST_STORED_CELLS)
+        flat = not (a.usable[0] and b.usable[0])
+        cells = np.zeros(n * m) if flat else compare(a, b, reference.settings).cells()
         return cls(
-            similarities=matrix,
-            reference_times=reference_times,
-            run_times=aligned.pairs.b.times[0, : matrix.shape[1]],
-            times=aligned.times[0, : len(matrix)],
-            predicted=reference_times + inspection.drift.fit(reference_times),
-            tolerance=inspection.drift.tolerance,
-            time_label=inspection.unit,
+            similarities=cells.reshape(n, m),
+            reference_times=a.times[0],
+            run_times=b.times[0, :m],
+            times=block.take(maps.times)[0, :n],
+            predicted=a.times[0] + drift.fit(a.times[0]),
+            tolerance=drift.tolerance,
+            time_label=_time_label(estimator),
         ).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
@@ -230,18 +263,17 @@ class GroupDisplay(Stored):
         GroupDisplay
             The drawn display.
         """
-        _canvas.check_fitted(estimator, ChromatogramAligner)
-        inspection = Inspection.of(estimator, X, run, anchors)
-        aligned = inspection.group(analyte)
-        a, b = aligned.raw
+        reference, chosen, maps = _map_one_run(estimator, X, run, anchors)
+        block = _one_group(reference, chosen, analyte)
+        a, b = reference.groups.take(block.analytes), chosen.groups(block)
         n, m = a.lengths[0], b.lengths[0]
         return cls(
             reference=a.values[0, a.present[0], :n],
             observed=b.values[0, b.present[0], :m],
             reference_times=a.times[0, :n],
             run_times=b.times[0, :m],
-            times=aligned.times[0, :n],
-            time_label=inspection.unit,
+            times=block.take(maps.times)[0, :n],
+            time_label=_time_label(estimator),
         ).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
@@ -350,16 +382,15 @@ class GlobalFitDisplay(Stored):
         GlobalFitDisplay
             The drawn display.
         """
-        _canvas.check_fitted(estimator, ChromatogramAligner)
-        inspection = Inspection.of(estimator, X, run, anchors)
-        drift, times = inspection.drift, np.linspace(*inspection.workflow.fitter.extent, 1000)
+        reference, _, maps = _map_one_run(estimator, X, run, anchors)
+        drift, times = maps.drifts[0], np.linspace(*reference.fitter.extent, 1000)
         return cls(
             anchor_times=drift.times,
             anchor_shifts=drift.shifts,
             times=times,
             shifts=drift.fit(times),
             tolerance=drift.tolerance,
-            time_label=inspection.unit,
+            time_label=_time_label(estimator),
         ).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:

@@ -15,7 +15,7 @@ from sklearn.preprocessing import StandardScaler
 
 from specalign import ChromatogramAligner
 from specalign.chromatograms import align_pair
-from specalign.chromatograms._settings import SIMILARITIES
+from specalign.chromatograms._pairs._settings import SIMILARITIES
 from specalign.datasets import make_chromatograms
 
 Aligner = partial(ChromatogramAligner, reference=0, time_channel=True)
@@ -251,7 +251,7 @@ def test_a_dask_array_stays_lazy_with_anchors_too(data, output, given):
 
 
 def test_a_memory_map_is_read_a_block_at_a_time(tmp_path, monkeypatch):
-    np.save(tmp_path / "X.npy", make_chromatograms(20, 100, random_state=0).X.astype(np.float32))
+    np.save(tmp_path / "X.npy", make_chromatograms(60, 40, random_state=0).X.astype(np.float32))
     X = np.load(tmp_path / "X.npy", mmap_mode="r")
     monkeypatch.setattr("specalign._base.rows.BLOCK_VALUES", 2**15)
     aligner = Aligner().fit(X)

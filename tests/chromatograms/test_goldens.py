@@ -15,7 +15,7 @@ from specalign.chromatograms import (
     similarity_matrix,
     smooth_group,
 )
-from specalign.chromatograms._settings import SIMILARITIES
+from specalign.chromatograms._pairs._settings import SIMILARITIES
 
 
 def has_path(result, index_a, index_b):

@@ -8,18 +8,17 @@ from sklearn.isotonic import isotonic_regression
 
 from specalign import ChromatogramAligner
 from specalign.chromatograms import (
-    _refinement,
-    _sweep,
     affine_align,
     align_pair,
     similarity_matrix,
     smooth_group,
 )
-from specalign.chromatograms._groups import Groups
-from specalign.chromatograms._lowess import local_lines
-from specalign.chromatograms._quantiles import row_quantiles
-from specalign.chromatograms._resampling import integrate, resample
-from specalign.chromatograms._settings import SIMILARITIES
+from specalign.chromatograms._pairs import _affine_path, _refinement
+from specalign.chromatograms._pairs._groups import Groups
+from specalign.chromatograms._pairs._resampling import integrate, resample
+from specalign.chromatograms._pairs._settings import SIMILARITIES
+from specalign.chromatograms._pairs._similarity import row_quantiles
+from specalign.chromatograms._runs._lowess import local_lines
 from tests.chromatograms import naive
 
 
@@ -45,8 +44,8 @@ def test_quantiles(share, kind):
         "sparse": noise * (noise > 0),
         "constant": np.ones(noise.shape),
     }[kind]
-    counts, found = np.array([1, 2, 3, 50, 513, 4999, 5000]), np.empty(7)
-    row_quantiles(values.copy(), counts, share, found)
+    counts = np.array([1, 2, 3, 50, 513, 4999, 5000])
+    found = row_quantiles(values.copy(), counts, share)
     expected = [np.quantile(row[:count], share) for row, count in zip(values, counts, strict=True)]
     assert_allclose(found, expected, atol=1e-14)
 
@@ -67,7 +66,7 @@ def test_recursion_and_traceback_with_ties(overlap):
 def test_a_sweep_resumes_where_it_stopped(monkeypatch):
     s = np.random.default_rng(0).normal(size=(70, 90))
     whole = affine_align(s, 0.2, 0.1)
-    monkeypatch.setattr("specalign.chromatograms._paths._CELLS_PER_CALL", 1000)
+    monkeypatch.setattr("specalign.chromatograms._pairs._affine_path._CELLS_PER_CALL", 1000)
     assert_array_equal(affine_align(s, 0.2, 0.1).running_score, whole.running_score)
 
 
@@ -135,7 +134,7 @@ def test_resampling_and_integration():
     rng = np.random.default_rng(0)
     traces, times = rng.random((1, 2, 20)), rng.uniform(1, 2, 20).cumsum()
     traces[:, :, 15:] = np.nan
-    groups, at = Groups.from_padded(traces, times, str), np.linspace(-3, 40, 50)
+    groups, at = Groups.from_padded(traces, times, ["a"]), np.linspace(-3, 40, 50)
     for fill, outside in (("edge", None), ("nan", np.nan)):
         expected = [np.interp(at, times[:15], y[:15], outside, outside) for y in traces[0]]
         assert_allclose(resample(groups, at[None], np.array([50]), fill)[0], expected)
@@ -149,4 +148,4 @@ def test_no_form_of_input_compiles_the_sweep_again():
     for form in (X, X.astype(np.float32), np.asfortranarray(X), X[:, 0], X[:, 0, 0]):
         ChromatogramAligner().fit_transform(form)
     affine_align(X[0, 0].T, 1, 1)
-    assert len(_sweep.sweep.signatures) == len(_sweep.fill_matrices.signatures) == 1
+    assert len(_affine_path._sweep.signatures) == len(_affine_path._fill_matrices.signatures) == 1

@@ -10,7 +10,7 @@ from specalign.chromatograms import (
     similarity_matrix,
     smooth_group,
 )
-from specalign.chromatograms._settings import SIMILARITIES
+from specalign.chromatograms._pairs._settings import SIMILARITIES
 
 TIMES = np.arange(0.0, 360.0, 3.0)
 

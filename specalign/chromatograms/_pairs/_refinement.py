@@ -4,7 +4,7 @@ import numpy as np
 
 from specalign._base.arrays import FloatArray, IntArray, frozen
 from specalign._base.kernel import kernel, vector_kernel
-from specalign.chromatograms._groups import Groups
+from specalign.chromatograms._pairs._groups import Groups
 
 
 def _gaussian(sigma: float) -> FloatArray:

@@ -1,5 +1,6 @@
 """The steps that lead from two groups to the matrix that is aligned, one function each."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,12 +8,17 @@ from numpy.typing import ArrayLike
 
 from specalign._base.arrays import FloatArray
 from specalign._base.parameters import check_number, refuse
-from specalign.chromatograms._constraint import Bands
-from specalign.chromatograms._groups import Groups, check_times, real_array, require_same_fragments
-from specalign.chromatograms._paths import require_few_cells
-from specalign.chromatograms._settings import Settings
-from specalign.chromatograms._similarity import Matrices, gap_costs
-from specalign.chromatograms._smoothing import smoothed_values
+from specalign.chromatograms._pairs._constraint import Bands
+from specalign.chromatograms._pairs._groups import (
+    Groups,
+    check_times,
+    real_array,
+    require_few_cells,
+    require_same_fragments,
+)
+from specalign.chromatograms._pairs._settings import Settings
+from specalign.chromatograms._pairs._similarity import compare, gap_costs
+from specalign.chromatograms._pairs._smoothing import smoothed
 
 # Sums along a path stay in range.
 LARGEST_SCORE = 1e250
@@ -46,8 +52,8 @@ def smooth_group(
     [0.0, 1.0, 3.0, 4.0, 3.0, 1.0, 0.0]
     """
     settings = Settings.checked(locals() | {"normalization": "none"})
-    smoothed = smoothed_values(_check_group("group", group), settings).reshape(np.shape(group))
-    return np.where(np.isnan(real_array("group", group, "traces")), np.nan, smoothed)
+    values = smoothed(_check_group("group", group), settings).values.reshape(np.shape(group))
+    return np.where(np.isnan(real_array("group", group, "traces")), np.nan, values)
 
 
 def similarity_matrix(
@@ -93,10 +99,9 @@ def similarity_matrix(
     groups = check_pair(a, b, None, None)
     n, m = (int(side.lengths[0]) for side in groups)
     require_few_cells(n, m, "This pair", MOST_STORED_CELLS)
-    values_a, values_b = (smoothed_values(side, settings) for side in groups)
-    shapes = np.array([[n, m]], dtype=np.int64)
-    matrices = Matrices.of_groups(values_a, values_b, groups[0].present, shapes, settings)
-    return matrices.masked(settings).cells()[0, : n * m].reshape(n, m)
+    # Flat groups are compared too.
+    first, second = (replace(smoothed(side, settings), usable=np.array([True])) for side in groups)
+    return compare(first, second, settings).cells()[0, : n * m].reshape(n, m)
 
 
 def gap_penalties(
@@ -222,7 +227,7 @@ def check_pair(
             f"a has {group_a.present.size} fragments but b has {group_b.present.size}; pass the "
             "same fragments in the same order, as arrays of shape (n_fragments, n_points)."
         )
-    require_same_fragments(group_a, group_b, lambda _: "b")
+    require_same_fragments(group_a, group_b)
     return group_a, group_b
 
 
@@ -236,4 +241,4 @@ def _check_group(name: str, group: ArrayLike, times: ArrayLike | None = None) ->
     axis = real_array(f"times_{name}", np.arange(n_points) if times is None else times, rule)
     if axis.shape != (n_points,):
         refuse(f"times_{name}", times, rule)
-    return Groups.from_padded(traces.reshape(1, -1, n_points), axis, lambda _: name)
+    return Groups.from_padded(traces.reshape(1, -1, n_points), axis, [name])

@@ -1,18 +1,20 @@
 """Savitzky-Golay smoothing and the normalisation of whole groups."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from specalign._base.arrays import FloatArray, IntArray, unit_scales
 from specalign._base.kernel import vector_kernel
 from specalign._base.smoothing import smoothing_weights
-from specalign.chromatograms._groups import Groups
-from specalign.chromatograms._settings import Settings
+from specalign.chromatograms._pairs._groups import Groups
+from specalign.chromatograms._pairs._settings import Settings
 
 # Sums of products of such values stay in range.
 _LARGEST_RAW = 1e100
 
 
-def smoothed_values(groups: Groups, settings: Settings) -> FloatArray:
+def smoothed(groups: Groups, settings: Settings) -> Groups:
     """Return the groups smoothed, then normalised."""
     values = groups.values
     magnitudes = np.maximum(values.max(axis=(1, 2)), -values.min(axis=(1, 2)))
@@ -24,13 +26,11 @@ def smoothed_values(groups: Groups, settings: Settings) -> FloatArray:
         )
     scales = np.ones(len(values)) if raw else unit_scales(magnitudes)
     weights = smoothing_weights(settings.smoothing_width, settings.smoothing_degree)
-    smoothed = np.zeros(values.shape)
-    _smooth(values, groups.lengths, scales, weights, smoothed)
+    out = np.zeros(values.shape)
+    _smooth(values, groups.lengths, scales, weights, out)
     if not raw:
-        _normalise(
-            smoothed, groups.lengths, groups.present.sum(axis=1), settings.normalization == "L2"
-        )
-    return smoothed
+        _normalise(out, groups.lengths, groups.present.sum(axis=1), settings.normalization == "L2")
+    return replace(groups, values=out)
 
 
 @vector_kernel

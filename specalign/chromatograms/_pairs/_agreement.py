@@ -3,8 +3,8 @@
 import numpy as np
 
 from specalign._base.arrays import BoolArray, FloatArray, unit_scales
-from specalign.chromatograms._groups import Groups
-from specalign.chromatograms._resampling import resample
+from specalign.chromatograms._pairs._groups import Groups
+from specalign.chromatograms._pairs._resampling import resample
 
 # Fragment ratios with a cosine of 0.92 count half.
 _COSINE_POWER = 8

@@ -1,7 +1,6 @@
 """A batch of groups in the form that kernels take, and the checks on the way there."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -13,6 +12,8 @@ from specalign._base.parameters import refuse
 # Within these, sums and ratios of times stay in range.
 LATEST_TIME = 1e15
 SHORTEST_STEP = 1e-15
+# The cells of one similarity matrix, at a byte each.
+_MOST_CELLS = 1_000_000_000
 
 
 @dataclass(frozen=True)
@@ -31,10 +32,12 @@ class Groups:
     usable: BoolArray
     # The mean time step of each group.
     cycles: FloatArray
+    # What to call each group in a message.
+    names: list[str]
 
     @classmethod
-    def from_padded(cls, traces: FloatArray, times: FloatArray, name: Callable[[int], str]) -> Self:
-        """Check NaN-padded traces and their times. `name` describes a group, for messages."""
+    def from_padded(cls, traces: FloatArray, times: FloatArray, names: list[str]) -> Self:
+        """Check NaN-padded traces and their times."""
         count, n_fragments, n_points = traces.shape
         traces, times = frozen(traces), frozen(np.broadcast_to(times, (count, n_points)))
         groups = cls(
@@ -44,13 +47,14 @@ class Groups:
             np.empty((count, n_fragments), dtype=np.bool_),
             np.zeros(count, dtype=np.bool_),
             np.ones(count),
+            names,
         )
         bad = _copy_traces(traces, groups.values, groups.lengths, groups.present, groups.usable)
         if bad >= 0:
-            raise ValueError(_trace_fault(traces[bad], name(bad)))
+            raise ValueError(_trace_fault(traces[bad], names[bad]))
         bad = _copy_times(times, groups.lengths, groups.times, groups.cycles)
         if bad >= 0:
-            raise ValueError(_time_fault(times[bad, : groups.lengths[bad]], name(bad)))
+            raise ValueError(_time_fault(times[bad, : groups.lengths[bad]], names[bad]))
         return groups
 
     @property
@@ -58,17 +62,41 @@ class Groups:
         """The mask of the points that are not padding, of shape (groups, points)."""
         return np.arange(self.times.shape[1]) < self.lengths[:, None]
 
+    def take(self, rows: IntArray) -> Self:
+        """Return some of the groups, without the padding that they all have."""
+        points = slice(self.lengths[rows].max(initial=1))
+        return replace(
+            self,
+            values=np.ascontiguousarray(self.values[rows, :, points]),
+            times=np.ascontiguousarray(self.times[rows, points]),
+            lengths=self.lengths[rows],
+            present=self.present[rows],
+            usable=self.usable[rows],
+            cycles=self.cycles[rows],
+            names=[self.names[row] for row in rows.tolist()],
+        )
 
-def require_same_fragments(a: Groups, b: Groups, name: Callable[[int], str]) -> None:
+
+def require_same_fragments(a: Groups, b: Groups) -> None:
     """Raise unless each group of `b` has the fragments of its reference in `a`, or is absent."""
     differing = (a.present != b.present).any(axis=1) & (a.lengths > 0) & (b.lengths > 0)
     if differing.any():
         group = int(differing.argmax())
         expected, found = (np.flatnonzero(side.present[group]).tolist() for side in (a, b))
         raise ValueError(
-            f"{name(group)} has {len(found)} fragments, {found}, but its reference has "
+            f"{b.names[group]} has {len(found)} fragments, {found}, but its reference has "
             f"{len(expected)}, {expected}; pass the same fragments in the same order, with zeros "
             "for one that was not detected."
+        )
+
+
+def require_few_cells(n: float, m: float, name: str, limit: int = _MOST_CELLS) -> None:
+    """Refuse a matrix that would take too much memory."""
+    if n * m > limit:
+        raise ValueError(
+            f"{name} makes a matrix of {n:,.0f} x {m:,.0f} cells, past the limit of {limit:,}; "
+            "cut the traces to a window around the peak or thin them, and check that all times "
+            "are in one unit."
         )
 
 

@@ -9,19 +9,22 @@ from specalign._base.arrays import FloatArray, IntArray
 from specalign._base.naming import public
 from specalign._base.parameters import check_flag, check_number
 from specalign._base.stored import Stored
-from specalign.chromatograms._chain import Pairs
-from specalign.chromatograms._constraint import Bands
-from specalign.chromatograms._paths import best_paths, require_few_cells, running_scores
-from specalign.chromatograms._score import confidences
-from specalign.chromatograms._settings import Settings
-from specalign.chromatograms._similarity import Matrices
-from specalign.chromatograms._steps import (
+from specalign.chromatograms._pairs._affine_path import Matrices, best_paths, running_scores
+from specalign.chromatograms._pairs._agreement import confidences
+from specalign.chromatograms._pairs._constraint import Bands
+from specalign.chromatograms._pairs._groups import require_few_cells
+from specalign.chromatograms._pairs._resampling import on_cycles_of
+from specalign.chromatograms._pairs._settings import Settings
+from specalign.chromatograms._pairs._similarity import compare, gaps_and_maxima
+from specalign.chromatograms._pairs._smoothing import smoothed
+from specalign.chromatograms._pairs._step_functions import (
     LARGEST_SCORE,
     MOST_STORED_CELLS,
     check_matrix,
     check_pair,
     check_prediction,
 )
+from specalign.chromatograms._pairs._time_map import mapped_times
 
 
 @public("specalign.chromatograms")
@@ -217,17 +220,20 @@ def align_pair(
     if settings.mode == "global":
         settings, band = replace(settings, constraint="hard", constraint_ramp=1.0), 0.0
 
-    pairs = Pairs.prepare(group_a, group_b, settings, lambda _: "b")
-    bands = pairs.bands(expected, np.array([band]), np.array([settings.ramp()]))
-    paths = pairs.paths(bands)
-    times, matched = pairs.times(paths, expected)
+    group_b = smoothed(on_cycles_of(group_a, group_b), settings)
+    group_a = smoothed(group_a, settings)
+    matrices = compare(group_a, group_b, settings)
+    gaps, maxima = gaps_and_maxima(matrices, settings)
+    bands = Bands.around(expected, np.array([band]), group_b, maxima / settings.ramp(), settings)
+    paths = best_paths(matrices, bands, gaps, settings.overlap, expected.shape[1])
+    times, matched = mapped_times(group_a, group_b, paths, expected, settings.classic)
     if settings.mode == "global" and not settings.classic:
         times = np.maximum.accumulate(expected, axis=1)
     index_a, index_b = paths.steps[0, :, paths.starts[0] :]
     scores: FloatArray = np.zeros(0)
     if len(index_a):
-        scores = running_scores(pairs.matrices, bands, pairs.gaps, settings.overlap, paths)
-    confidence = float(confidences(pairs.a, pairs.b, times)[0] * matched[0])
-    axis_b = pairs.b.times[0, : pairs.b.lengths[0]]
+        scores = running_scores(matrices, bands, gaps, settings.overlap, paths)
+    confidence = float(confidences(group_a, group_b, times)[0] * matched[0])
+    axis_b = group_b.times[0, : group_b.lengths[0]]
     score = float(scores[-1]) if len(scores) else 0.0
     return PairAlignment(index_a, index_b, score, scores, times[0, :n], confidence, axis_b)

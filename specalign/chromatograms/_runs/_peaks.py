@@ -4,7 +4,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from specalign._base.arrays import FloatArray, unit_scales
-from specalign.chromatograms._groups import Groups
+from specalign.chromatograms._pairs._groups import Groups
 
 # In samples.
 _SMOOTHING = 1.5

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from specalign._base.arrays import FloatArray, IntArray
-from specalign.chromatograms._groups import LATEST_TIME, Groups
-from specalign.chromatograms._settings import Settings
+from specalign.chromatograms._pairs._groups import LATEST_TIME, Groups
+from specalign.chromatograms._pairs._settings import Settings
 
 
 @dataclass(frozen=True)

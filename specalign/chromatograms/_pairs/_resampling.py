@@ -1,14 +1,12 @@
 """Reading groups at other times, and integrating them between two."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from specalign._base.arrays import FloatArray, IntArray
 from specalign._base.kernel import kernel
-from specalign.chromatograms._groups import Groups
-from specalign.chromatograms._paths import require_few_cells
+from specalign.chromatograms._pairs._groups import Groups, require_few_cells
 
 # A smaller difference in cycle time is no more than the path absorbs in any drift.
 _SAME_CYCLE = 0.02
@@ -23,7 +21,7 @@ def resample(groups: Groups, at: FloatArray, counts: IntArray, fill: str = "edge
     return out
 
 
-def on_cycles_of(a: Groups, b: Groups, name: Callable[[int], str]) -> Groups:
+def on_cycles_of(a: Groups, b: Groups) -> Groups:
     """Return `b`, with each group that was sampled at another rate than in `a` resampled.
 
     A path cannot follow a steady difference in rate, since long gaps are dear.
@@ -34,13 +32,13 @@ def on_cycles_of(a: Groups, b: Groups, name: Callable[[int], str]) -> Groups:
     if wild.any():
         group = int(wild.argmax())
         raise ValueError(
-            f"{name(group)} has a point every {b.cycles[group]:g} but its reference every "
+            f"{b.names[group]} has a point every {b.cycles[group]:g} but its reference every "
             f"{a.cycles[group]:g}, past the limit of a factor {_MOST_GROWTH}; give all times in "
             "one unit."
         )
     lengths = np.where(differing, (b.lengths - 1) * ratios + 1 + 1e-9, b.lengths).astype(np.int64)
     largest = int((a.lengths * lengths).argmax())
-    require_few_cells(a.lengths[largest], lengths[largest], name(largest))
+    require_few_cells(a.lengths[largest], lengths[largest], b.names[largest])
     if not differing.any():
         return b
     cycles = np.where(differing, a.cycles, b.cycles)
