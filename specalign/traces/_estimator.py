@@ -22,6 +22,7 @@ from specalign._base.parameters import (
     refuse,
 )
 from specalign._base.points import INTENSITY, check_points
+from specalign._base.release import Release
 from specalign._base.stored import Stored
 from specalign._base.transformer import average_score
 from specalign.metrics import trace_f1
@@ -32,7 +33,7 @@ from specalign.traces._noise_model import learn_noise, mass_error_table
 from specalign.traces._profile import is_profile
 from specalign.traces._scans import Scans
 from specalign.traces._score import point_gains
-from specalign.traces._table import tabulate
+from specalign.traces._table import tabulate, with_unknown_peaks
 
 _TOLERANCE_LIMITS = {"ppm": (1e-3, 1e4), "Th": (1e-9, 5.0)}
 _LONGEST_GAP = 100
@@ -47,6 +48,7 @@ class _Segmentation:
     traces: NDArray[Any]
     centroided: bool
     mass_error: NDArray[Any] | None
+    tolerance: tuple[float, str] | tuple[None, None]
 
 
 @public("specalign")
@@ -111,7 +113,15 @@ class TraceSegmenter(Stored, ClusterMixin, BaseEstimator):
         Row k describes trace k, and ``pandas.DataFrame(traces_)`` makes a table of it. The fields
         are ``mz`` (the intensity-weighted mean), ``apex_time``, ``mz_min``, ``mz_max``,
         ``time_min``, ``time_max``, ``height``, ``area`` (the integral of intensity over time, by
-        the trapezoid rule) and ``n_points``.
+        the trapezoid rule) and ``n_points``. Five more describe the trace's tallest peak: its
+        ``width`` at half height, the ``baseline`` beside it, its ``net_area`` above that baseline,
+        its ``signal_to_noise``, and the ``confidence``, from 0 to 1, that it is a chromatographic
+        peak and not background.
+    mz_tolerance_ : float or None
+        The tolerance used for a point of middling intensity, in `mz_unit_`. None for the classic
+        method.
+    mz_unit_ : {"ppm", "Th"} or None
+        Its unit. A learnt tolerance is in Th at unit resolution and for coarsely rounded m/z.
     mass_error_ : structured ndarray or None
         What the adaptive method learnt, even if `mz_tolerance` overrules it. At five values of
         ``intensity``, from weak to strong, it gives the standard deviation ``error`` of a point's
@@ -211,6 +221,7 @@ class TraceSegmenter(Stored, ClusterMixin, BaseEstimator):
             found = self._segment(check_points(X, estimator=self))
             self.labels_ = found.scans.labels_of_source(found.labels)
             self.traces_, self.mass_error_ = found.traces, found.mass_error
+            self.mz_tolerance_, self.mz_unit_ = found.tolerance
             self.centroided_ = found.centroided
         if not len(found.traces):
             warn(
@@ -255,6 +266,19 @@ class TraceSegmenter(Stored, ClusterMixin, BaseEstimator):
             points[:, INTENSITY] *= weights / weights.max()
         return trace_f1(y, found.scans.labels_of_source(found.labels), points)
 
+    @classmethod
+    def _upgrade(cls, state: dict[str, Any], release: Release) -> None:
+        super()._upgrade(state, release)
+        if "traces_" not in state or "mz_unit_" in state:
+            return
+        state["traces_"] = with_unknown_peaks(state["traces_"])
+        errors, tolerance = state["mass_error_"], (state["mz_tolerance"], state["mz_unit"])
+        if errors is None:
+            tolerance = (None, None)
+        elif isinstance(state["mz_tolerance"], str):
+            tolerance = (float(errors["tolerance"][1]) if len(errors) else np.nan, "ppm")
+        state["mz_tolerance_"], state["mz_unit_"] = tolerance
+
     def _segment(self, points: FloatArray) -> _Segmentation:
         classic = check_option("method", self.method, ("adaptive", "classic")) == "classic"
         check_threads(self.n_jobs)
@@ -271,6 +295,7 @@ class TraceSegmenter(Stored, ClusterMixin, BaseEstimator):
         adaptive_options, classic_options = self._check_adaptive(min_points), self._check_classic()
 
         scans, mass_error = Scans.of(points, self.n_jobs), None
+        tolerance: tuple[float, str] | tuple[None, None] = (None, None)
         if classic:
             if centroided is None:
                 centroided = not is_profile(scans.positive())
@@ -282,8 +307,11 @@ class TraceSegmenter(Stored, ClusterMixin, BaseEstimator):
             model = learn_noise(ions)
             labels = segment_adaptively(ions, model, adaptive_options, self.n_jobs, self.verbose)
             labels, mass_error = ions.labels_of_source(labels), mass_error_table(ions, model)
-        traces = tabulate(scans.points, labels, min_points, min_intensity)
-        return _Segmentation(scans, labels, traces, centroided, mass_error)
+            tolerance = model.tolerance()
+            if adaptive_options.mz_tolerance is not None:
+                tolerance = adaptive_options.mz_tolerance, adaptive_options.mz_unit
+        traces = tabulate(scans, labels, min_points, min_intensity, np.inf)
+        return _Segmentation(scans, labels, traces, centroided, mass_error, tolerance)
 
     def _check_adaptive(self, min_points: int) -> AdaptiveOptions:
         unit, tolerance = check_option("mz_unit", self.mz_unit, _TOLERANCE_LIMITS), None

@@ -10,6 +10,7 @@ from scipy.optimize import nnls
 
 from specalign._base.arrays import BoolArray, FloatArray, IntArray, frozen
 from specalign._base.points import INTENSITY, MZ
+from specalign.traces._rounding import UNIT_TOLERANCE, is_unit_resolution, rounding_step
 from specalign.traces._scans import Scans
 
 # A trace accepts points within this many standard deviations of its centre.
@@ -40,10 +41,12 @@ class NoiseModel:
     """
 
     unit: float
+    typical_mz: float = 1.0
     mass: tuple[float, float] = (5.0**2, 0.0)
+    mass_in_th: float = 0.0
     intensity: tuple[float, float] = (0.1**2, 0.0)
     densities: FloatArray | None = None
-    mass_in_th: float = 0.0
+    is_unit_resolution: bool = False
     is_fixed: bool = False
 
     def levels(self, intensity: FloatArray) -> FloatArray:
@@ -53,10 +56,15 @@ class NoiseModel:
 
     def variances(self, mz: FloatArray, levels: FloatArray) -> FloatArray:
         """Return the variance of each m/z in ppm², as float32."""
+        variances = np.float32(self.mass[0]) + np.float32(self.mass[1]) / levels
         if self.mass_in_th:
             ppm = 1e6 * self.mass_in_th / np.maximum(mz, self.mass_in_th)
-            return (np.maximum(ppm, 1e-6) ** 2).astype(np.float32)
-        return np.float32(self.mass[0]) + np.float32(self.mass[1]) / levels
+            variances += (np.maximum(ppm, 1e-6) ** 2).astype(np.float32)
+        return variances
+
+    def errors(self, levels: FloatArray) -> FloatArray:
+        """Return the error in ppm of a point of typical m/z at each level."""
+        return np.sqrt(self.variances(np.full(len(levels), self.typical_mz), levels), dtype=float)
 
     def density(self, levels: FloatArray) -> FloatArray:
         """Return the density of stray points at least as strong as each level, as float32."""
@@ -66,21 +74,30 @@ class NoiseModel:
 
     @cached_property
     def clear_level(self) -> float:
-        """The level above which a stray point seldom falls within the tolerance."""
-        if self.densities is None:
+        """The level above which a point within the tolerance is taken for the ion's own.
+
+        That is where stray points get rare. At unit resolution a mass has but one point.
+        """
+        if self.densities is None or self.is_unit_resolution:
             return 0.0
         steps = np.arange(1, _LEVEL_STEPS - 8, dtype=np.int32)
-        levels = (steps << _LEVEL_SHIFT).view(np.float32).astype(np.float64)
-        errors = np.sqrt(self.mass[0] + self.mass[1] / levels)
-        chances = 2 * TOLERANCE_IN_ERRORS * errors * self.densities[steps]
+        levels = (steps << _LEVEL_SHIFT).view(np.float32).clip(1 / _LEVEL_RANGE)
+        chances = 2 * TOLERANCE_IN_ERRORS * self.errors(levels) * self.densities[steps]
         return float(levels[chances < _RARE].min(initial=np.inf))
+
+    def tolerance(self) -> tuple[float, str]:
+        """Return the tolerance for a point of middling intensity, in the unit that suits it."""
+        ppm = TOLERANCE_IN_ERRORS * float(self.errors(np.ones(1, dtype=np.float32))[0])
+        th = ppm * self.typical_mz / 1e6
+        if TOLERANCE_IN_ERRORS * self.mass_in_th > th / 2:
+            return th, "Th"
+        return ppm, "ppm"
 
     def with_tolerance(self, tolerance: float, unit: str) -> Self:
         """Replace the learnt mass error by the one that a fixed tolerance implies."""
         error = tolerance / TOLERANCE_IN_ERRORS
-        if unit == "ppm":
-            return replace(self, mass=(error**2, 0.0), is_fixed=True)
-        return replace(self, mass_in_th=error, is_fixed=True)
+        in_ppm, in_th = (error, 0.0) if unit == "ppm" else (0.0, error)
+        return replace(self, mass=(in_ppm**2, 0.0), mass_in_th=in_th, is_fixed=True)
 
 
 def learn_noise(scans: Scans) -> NoiseModel:
@@ -89,7 +106,9 @@ def learn_noise(scans: Scans) -> NoiseModel:
     if not len(chosen):
         return NoiseModel(1.0)
     mz, intensity = scans.points[chosen, MZ], scans.points[chosen, INTENSITY]
-    model = NoiseModel(float(np.quantile(intensity, 0.5, method="lower")))
+    step = rounding_step(scans)
+    unit = float(np.quantile(intensity, 0.5, method="lower"))
+    model = NoiseModel(unit, float(np.median(mz)), mass_in_th=step / 2)
     levels = model.levels(intensity)
     sides = [_partners(scans, model, chosen, numbers + lag) for lag in (-1, 1)]
     steps, ratios = np.array(sides).swapaxes(0, 1)
@@ -97,6 +116,8 @@ def learn_noise(scans: Scans) -> NoiseModel:
     steady = ((ratios >= 0.5) & (ratios <= 2)).all(axis=0)
 
     reach = next((r for r in _REACHES if _suffices(r, distances, levels, steady)), None)
+    if unit_resolution := is_unit_resolution(scans, step):
+        reach = 1e6 * UNIT_TOLERANCE / max(model.typical_mz, 1.0)
     if reach:
         linked = steady & (distances < reach)
         level, (before, after) = levels[linked], ratios[:, linked]
@@ -106,6 +127,8 @@ def learn_noise(scans: Scans) -> NoiseModel:
         model = replace(model, mass=(floor + _DRIFT**2, slope), intensity=scatter)
         jumps = _jump_variance(steps[1], linked, levels, model.variances(mz, levels))
         model = replace(model, mass=(model.mass[0] + jumps, slope))
+    if unit_resolution:
+        model = replace(model.with_tolerance(UNIT_TOLERANCE, "Th"), is_unit_resolution=True)
 
     stray = ~(steady & (distances**2 < 9 * model.variances(mz, levels)))
     window = 10 * (reach or _REACHES[0])
@@ -125,7 +148,7 @@ def mass_error_table(scans: Scans, model: NoiseModel) -> NDArray[Any]:
     shown = np.quantile(intensity, shares, method="lower") if len(intensity) else intensity
     table = np.empty(len(shown), [(name, "f8") for name in ("intensity", "error", "tolerance")])
     table["intensity"] = shown
-    table["error"] = np.sqrt(model.mass[0] + model.mass[1] / model.levels(shown).astype(np.float64))
+    table["error"] = model.errors(model.levels(shown))
     table["tolerance"] = TOLERANCE_IN_ERRORS * table["error"]
     return table
 
@@ -189,6 +212,8 @@ def _jump_variance(
 
 def _variance_law(levels: FloatArray, errors: FloatArray) -> tuple[float, float]:
     """Fit variance = floor + slope / level to robust spreads, binned finer at the strong end."""
+    if not len(levels):
+        return 0.0, 0.0
     order = np.argsort(-levels, kind="stable")
     edges = np.unique((_BIN_EDGES * len(order)).astype(np.int64))
     bins = np.split(order, edges[(edges >= 15) & (edges <= len(order) - _FEWEST_LINKS)])

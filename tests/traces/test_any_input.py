@@ -185,4 +185,4 @@ def test_frames_memory_maps_and_dask_arrays_are_taken(tmp_path):
         dask.array.from_array(X, chunks=(500, 1)),
     ):
         assert_array_equal(TraceSegmenter().fit_predict(points), expected.labels_)
-    assert pd.DataFrame(expected.traces_).shape == (len(expected.traces_), 9)
+    assert pd.DataFrame(expected.traces_).shape == (len(expected.traces_), 14)

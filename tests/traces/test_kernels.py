@@ -168,4 +168,5 @@ def test_the_table_describes_the_labels(method):
         area = np.diff(times) @ (totals[1:] + totals[:-1]) / 2
         centre, apex = np.average(mz, weights=intensity), time[intensity.argmax()]
         bounds = (mz.min(), mz.max(), time.min(), time.max())
-        assert_allclose(row, (centre, apex, *bounds, intensity.max(), area, len(mz)), rtol=1e-12)
+        expected = (centre, apex, *bounds, intensity.max(), area, len(mz))
+        assert_allclose(row[:9], expected, rtol=1e-12)
