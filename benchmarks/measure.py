@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -21,6 +22,11 @@ def load(name: str) -> dict[str, np.ndarray]:
         raise SystemExit(f"No real data at {DATA}; set SPECALIGN_DATA.")
     with np.load(DATA / f"{name}.npz") as arrays:
         return dict(arrays)
+
+
+def fetched(fetch: Callable[..., Any]) -> Any:
+    """Return a public data set, from the real data if they are there and else by download."""
+    return fetch(data_home=DATA / "originals" if HAS_DATA else None)
 
 
 def seconds(

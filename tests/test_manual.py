@@ -55,7 +55,7 @@ def test_the_reference_matches_the_docstrings():
 
 
 @by_name("path", NOTEBOOKS)
-def test_a_notebook_runs_and_keeps_its_pictures(path, tmp_path):
+def test_a_notebook_runs_and_keeps_its_pictures(path, tmp_path, data_home):
     notebook = nbformat.read(path, as_version=4)
     assert "image/png" in read(path)
     NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()

@@ -16,11 +16,11 @@ METHODS = {"icoshift", "register", "normalize", "chromatograms", "traces"}
 MAY_IMPORT = {
     "_base": set(),
     "metrics": {"_base"},
-    "datasets": {"_base"},
+    "datasets": {"_base", "io"},
     "io": {"_base"},
     "plot": {"_base", *METHODS},
 } | {method: {"_base", "metrics"} for method in METHODS}
-EXTRAS = ["matplotlib", "nmrglue", "jcamp", "spc_io", "openpyxl", "pyopenms", "dask"]
+EXTRAS = ["matplotlib", "nmrglue", "jcamp", "spc_io", "openpyxl", "pyopenms", "dask", "pooch"]
 
 
 def imported_names(folder):

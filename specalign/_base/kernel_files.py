@@ -1,7 +1,6 @@
 """The files that hold a kernel's machine code, named for all that went into it."""
 
 import hashlib
-import os
 import secrets
 import sys
 from collections.abc import Iterator
@@ -12,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from specalign._base.folders import user_cache
 from specalign._base.release import current_version
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
@@ -32,7 +32,7 @@ class KernelFiles:
         own = Path("specalign", f"{source.parent.name}-{_digest(source.parent)}")
         self._folders = [chosen_folder / own if chosen_folder else source.parent / "__pycache__"]
         with suppress(RuntimeError):  # a user with no home
-            self._folders.append(_user_cache() / own)
+            self._folders.append(user_cache() / own)
 
     def read(self) -> tuple[Path, bytes] | None:
         """Return the first file that is whole, and its content."""
@@ -62,12 +62,6 @@ class KernelFiles:
                         path.unlink()
             return folder / self._name
         return None
-
-
-def _user_cache() -> Path:
-    chosen = os.environ.get("LOCALAPPDATA" if os.name == "nt" else "XDG_CACHE_HOME")
-    usual = "Library/Caches" if sys.platform == "darwin" else ".cache"
-    return Path(chosen) if chosen else Path.home() / usual
 
 
 def _digest(*parts: object) -> str:

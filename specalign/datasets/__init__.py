@@ -1,6 +1,12 @@
-"""Simulators that return data with its ground truth."""
+"""Simulators that return data with its ground truth, and real data sets by name."""
 
 from specalign.datasets._chromatograms import SimulatedChromatograms, make_chromatograms
+from specalign.datasets._fetch import (
+    fetch_acetonitrile_raman,
+    fetch_faah_lcms,
+    fetch_strep_dia,
+    fetch_wine_nmr,
+)
 from specalign.datasets._lcms import SimulatedLcms, make_lcms_run
 from specalign.datasets._nmr import SimulatedNmr, make_nmr_spectra
 from specalign.datasets._raman import SimulatedRaman, make_raman_spectra
@@ -10,6 +16,10 @@ __all__ = [
     "SimulatedLcms",
     "SimulatedNmr",
     "SimulatedRaman",
+    "fetch_acetonitrile_raman",
+    "fetch_faah_lcms",
+    "fetch_strep_dia",
+    "fetch_wine_nmr",
     "make_chromatograms",
     "make_lcms_run",
     "make_nmr_spectra",
