@@ -71,8 +71,9 @@ def scan(time, mz, intensity, level=1, sign="+", unit="UO:0000010", **coding):
     )
 
 
-def chromatogram(name, precursor, product, times, intensity, unit="UO:0000010"):
-    ions = f"<precursor>{term('MS:1000827', precursor)}</precursor>"
+def chromatogram(name, precursor, product, times, intensity, unit="UO:0000010", sign=None):
+    ions = {"+": term("MS:1000130"), "-": term("MS:1000129"), None: ""}[sign]
+    ions += f"<precursor>{term('MS:1000827', precursor)}</precursor>"
     ions += f"<product>{term('MS:1000827', product)}</product>"
     return (
         f'<chromatogram id="{name}" defaultArrayLength="{len(times)}">{ions if precursor else ""}'
@@ -120,3 +121,8 @@ def sqmass(path, traces, source="other.mzML"):
         "DATA(CHROMATOGRAM_ID, COMPRESSION, DATA_TYPE, DATA)": data,
     }
     return database(path, tables)
+
+
+def skyline(rows):
+    header = "FileName PeptideModifiedSequence PrecursorCharge ProductMz FragmentIon"
+    return table([[*header.split(), "IsotopeLabelType", "Times", "Intensities"], *rows], "\t")

@@ -59,6 +59,11 @@ class Entry:
         """Return the value of a term. Those of a precursor or a product have that prefix."""
         return self.terms.get(term, {}).get("value")
 
+    def has_array(self, name: str) -> bool:
+        """Return whether there is an array of "m/z", "intensity" or "time", or none at all."""
+        names = [_ARRAYS.get(term) for array in self.arrays for term in array.terms]
+        return name in names or not names
+
     def ms_level(self) -> int | None:
         """Return the MS level, or None for the spectrum of another detector."""
         level = self.attributes.get("msLevel") or self.value("MS:1000511")

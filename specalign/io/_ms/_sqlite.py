@@ -1,9 +1,11 @@
 """SQLite files, opened so that nothing on disk can change."""
 
+import os
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from pathlib import Path
+from pathlib import Path, PurePath
+from urllib.parse import quote
 
 from specalign.io._files import fail, file_kind
 
@@ -21,7 +23,7 @@ def open_database(path: Path, kind: str, tables: set[str]) -> Iterator[sqlite3.C
         if log.exists() and log.stat().st_size:
             fail(path, f"{log.name} holds unfinished changes; close the program that is writing it")
     # Even read-only, SQLite creates helper files beside a database unless it is immutable.
-    address = path.resolve().as_uri() + "?mode=ro&immutable=1"
+    address = database_uri(path.absolute()) + "?mode=ro&immutable=1"
     try:
         with closing(sqlite3.connect(address, uri=True)) as database:
             if missing := tables - table_names(database):
@@ -29,6 +31,12 @@ def open_database(path: Path, kind: str, tables: set[str]) -> Iterator[sqlite3.C
             yield database
     except (sqlite3.Error, UnicodeDecodeError) as error:
         fail(path, f"the {kind} file is truncated or damaged ({error})")
+
+
+def database_uri(path: PurePath) -> str:
+    """Return the URI of an absolute path. SQLite takes no host, so a share stays in the path."""
+    text = path.as_posix()
+    return "file://" + quote(os.fsencode(text if text.startswith("/") else f"/{text}"), "/:")
 
 
 def table_names(database: sqlite3.Connection) -> set[str]:

@@ -1,12 +1,17 @@
+import shutil
 import sqlite3
 from contextlib import closing
+from pathlib import PurePosixPath, PureWindowsPath
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from specalign.io import read_chromatograms
+from specalign.io._ms._sqlite import database_uri
 from tests.io.writers import chromatogram, database, mzml, scan, sqmass
+
+pytestmark = pytest.mark.filterwarnings("error")
 
 NAN = np.nan
 TRACES = {
@@ -25,7 +30,7 @@ def change(path, statement):
 
 @pytest.fixture
 def files(tmp_path):
-    folder = tmp_path / "10% é?#"
+    folder = tmp_path / "10% é&#"
     folder.mkdir()
     extra = {"11": ("AAK", [2, 3], [0, 0]), "30": ("KAA", [1, 2], [1, 1])}
     return [
@@ -155,3 +160,58 @@ def test_wrong_and_damaged_files_are_refused_by_name(files, osw, save, tmp_path)
     ]:
         with pytest.raises(ValueError, match=message):
             read_chromatograms(path, osw=results)
+
+
+def only_run(osw, run):
+    copy = shutil.copy(osw, osw.with_name(f"{run}.osw"))
+    change(copy, f"DELETE FROM RUN WHERE ID != {run}")
+    change(copy, f"DELETE FROM FEATURE WHERE RUN_ID != {run}")
+    return copy
+
+
+def test_an_osw_for_each_run_reads_as_the_merged_one(files, osw):
+    results = [only_run(osw, 72), only_run(osw, 71)]
+    for given in (results, osw.with_name("7*.osw")):
+        assert_array_equal(read_chromatograms(files, osw=given).anchors, [[3, NAN], [NAN, 7.5]])
+    change(results[0], "UPDATE PEPTIDE SET MODIFIED_SEQUENCE = 'GGK' WHERE ID = 1")
+    with pytest.raises(ValueError, match="use one assay library"):
+        read_chromatograms(files, osw=results)
+
+
+def test_the_osw_of_another_run_is_warned_of(files, osw):
+    other = only_run(osw, 71)
+    with pytest.warns(UserWarning, match=r"wrong if it is another. Pass runs=\['first'\]"):
+        assert read_chromatograms(files[1], osw=other).anchors[0, 0] == 3
+    assert read_chromatograms(files[1], osw=other, runs=["first"]).anchors[0, 0] == 3
+    change(files[1], "ALTER TABLE RUN ADD COLUMN ID DEFAULT 72")
+    with pytest.warns(UserWarning, match="their anchors are NaN"):
+        assert np.isnan(read_chromatograms(files[1], osw=other).anchors).all()
+
+
+def test_the_id_of_a_run_outranks_its_name(files, osw):
+    change(files[0], "ALTER TABLE RUN ADD COLUMN ID DEFAULT 72")
+    assert_array_equal(read_chromatograms(files[0], osw=osw).anchors, [[NAN, 7.5]])
+
+
+def test_a_qvalue_that_nothing_passes_is_warned_of(files, osw):
+    with pytest.warns(UserWarning, match=r"max_qvalue=0.001.*lowest q-value is 0.01"):
+        read_chromatograms(files[1], osw=osw, max_qvalue=0.001)
+
+
+def test_a_precursor_of_the_library_that_no_file_has_is_nan(files, osw):
+    with pytest.warns(UserWarning, match="No file has '4/2'"):
+        found = read_chromatograms(files, osw=osw, analytes=[4, 1])
+    assert np.isnan(found.X[:, 0]).all()
+    assert_array_equal(found.X[0, 1], GROUPS[0])
+
+
+@pytest.mark.parametrize(
+    ("path", "uri"),
+    [
+        (PurePosixPath("/a?b/c%.osw"), "file:///a%3Fb/c%25.osw"),
+        (PureWindowsPath(r"Z:\lab\a.osw"), "file:///Z:/lab/a.osw"),
+        (PureWindowsPath(r"\\nas\lab\a.osw"), "file:////nas/lab/a.osw"),
+    ],
+)
+def test_a_database_uri_names_no_host(path, uri):
+    assert database_uri(path) == uri
