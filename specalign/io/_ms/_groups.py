@@ -90,10 +90,13 @@ def groups_of_library(
 ) -> list[Group]:
     """Return the precursors that were asked for, in that order, or else all but the decoys."""
     members = _members(runs, lambda fragment: library.precursors.get(fragment.native_id))
-    _check_all_runs(runs, members, "none of its chromatograms is a transition of the osw given")
+    _check_all_runs(
+        runs, members, "none of its chromatograms is a transition of the osw file given"
+    )
     totals = Counter(library.names[key] for key in members)
     known: dict[Any, int] = {name: key for key, name in library.names.items()}
     known |= {library.names[key]: key for key in members}
+    known = {name: key for name, key in known.items() if totals[name] <= 1}
     known |= {f"{name} ({key})": key for key, name in library.names.items()}
     known |= {key: key for key in library.names}
 
