@@ -20,7 +20,7 @@ MAY_IMPORT = {
     "io": {"_base"},
     "plot": {"_base", *METHODS},
 } | {method: {"_base", "metrics"} for method in METHODS}
-EXTRAS = ["matplotlib", "nmrglue", "jcamp", "spc_io", "openpyxl", "pyopenms", "dask", "pooch"]
+EXTRAS = ["matplotlib", "brukeropus", "wdf", "openpyxl", "pyopenms", "dask", "pooch"]
 
 
 def imported_names(folder):

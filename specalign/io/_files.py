@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import IO, Any, NoReturn, TypeAlias
 
 from specalign._base.parameters import refuse
+from specalign.io._foreign import foreign_format
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -24,18 +25,12 @@ MOST_EXPANSION = 250
 ALWAYS_EXPANDED = 2**27
 
 _NAMES_LISTED = 12
-_FOREIGN = {
-    b"BZh9": "it is compressed with bzip2; unpack it, or use gzip",
-    b"\xfd7zXZ": "it is compressed with xz; unpack it, or use gzip",
-    b"\x28\xb5\x2f\xfd": "it is compressed with zstd; unpack it, or use gzip",
-    b"7z\xbc\xaf": "it is a 7-Zip archive; unpack it first",
-    b"Rar!": "it is a RAR archive; unpack it first",
-    b"\xd0\xcf\x11\xe0": "it is an old Excel (.xls) or encrypted Office file; save it as xlsx",
-    b"\x01\xa1F\x00": "it is a Thermo raw file; convert it to mzML, for example with msconvert",
-    b"MATLAB 7.3": "it is a MATLAB file of version 7.3; in MATLAB, save it again with '-v7'",
-    b"\x89HDF": "it is an HDF5 or netCDF-4 file; export it as text, mzML or classic netCDF",
-    b"%PDF": "it is a PDF document; pass the data that the instrument exported",
-}
+_SIGNATURES = {
+    b"PK\x03\x04": "xlsx",
+    b"SQLite format 3\0": "sqlite",
+    b"\n\n\xfe\xfe": "opus",
+    b"WDF1": "wdf",
+} | dict.fromkeys([b"CDF\x01", b"CDF\x02", b"CDF\x05"], "netcdf")
 
 
 def fail(path: Path, cause: str, line: int | None = None) -> NoReturn:
@@ -133,25 +128,28 @@ def open_bytes(path: Path, progress: bool = False) -> Iterator["io.BufferedReade
         head = stream.peek()
         if not head:
             fail(path, "the file is empty")
-        for magic, cause in _FOREIGN.items():
-            if head.startswith(magic):
-                fail(path, cause)
+        if cause := foreign_format(path, head):
+            fail(path, cause)
         yield stream
 
 
-def file_kind(path: Path) -> str:
-    """Tell by its first bytes if a file is xlsx, sqlite, netcdf, spc, xml, jcamp or text."""
+def read_bytes(path: Path) -> bytes:
+    """Return all that a file holds, unpacked if it is gzipped."""
     with open_bytes(path) as stream:
-        head = stream.peek()
-    if head.startswith(b"PK\x03\x04"):
-        return "xlsx"
-    if head.startswith(b"SQLite format 3\0"):
-        return "sqlite"
-    if head[124:128] in (b"\0\1IM", b"\1\0MI"):
+        return stream.read()
+
+
+def file_kind(path: Path) -> str:
+    """Tell the format of a file from its first bytes. What has no other is "text"."""
+    with open_bytes(path) as stream:
+        head, suffix = stream.peek(), path.suffix.lower()
+    for signature, kind in _SIGNATURES.items():
+        if head.startswith(signature):
+            return kind
+    # Version 4 has no signature.
+    if head[124:128] in (b"\0\1IM", b"\1\0MI") or (suffix == ".mat" and b"\0\0" in head[:4]):
         return "matlab"
-    if head.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05")):
-        return "netcdf"
-    if head[1:2] in (b"K", b"L", b"M") and (b"\0\0" in head[:64] or path.suffix.lower() == ".spc"):
+    if head[1:2] in (b"K", b"L", b"M") and (b"\0" in head[2:8] or suffix == ".spc"):
         return "spc"
     text = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
     if re.match(rb"<(\?xml|!--|!DOCTYPE|html|(indexed)?mzML|mzXML)", text, re.IGNORECASE):

@@ -1,12 +1,13 @@
 """Processed 1-D spectra in Bruker's folders: `1r` and the parameters beside it in `procs`."""
 
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from specalign.io._files import check_point_count, fail, listed, natural_order
 from specalign.io._spectra._block import Block
-from specalign.io._spectra._jcamp import read_sections
+from specalign.io._spectra._records import Section, read_sections
 
 _SIGNS = ("pdata", "acqus", "fid", "ser", "procs", "1r")
 
@@ -33,6 +34,12 @@ def experiment_folder(path: Path) -> Path:
 def read_bruker(path: Path) -> Block:
     """Read a `1r` file, or an experiment's first processing."""
     found = processings(path) if path.is_dir() else [path]
+    if _is_time_of_flight(experiment_folder(path)):
+        fail(
+            path,
+            "it is a Bruker flex mass spectrum; export it as text or mzML, or convert it with "
+            "msconvert",
+        )
     if not found or found[0].name != "1r":
         fail(
             path,
@@ -63,5 +70,18 @@ def read_bruker(path: Path) -> Block:
     if not (frequency > 1e-6 and 0 < width < 1e12):
         fail(procs.path, f"SF = {frequency:g} MHz and SW_p = {width:g} Hz give no ppm axis")
     ppm = procs.number("$OFFSET") - np.arange(count) * (width / (frequency * count))
-    with np.errstate(over="ignore", invalid="ignore"):
-        return Block.single(ppm, np.fromfile(file, dtype).astype(np.float64) * procs.scale())
+    spectrum = np.fromfile(file, dtype).astype(np.float64) * procs.scale()
+    acquisition = _parameters(experiment_folder(file) / "acqus")
+    return Block(ppm, spectrum[None], [""], experiment=acquisition.experiment())
+
+
+def _parameters(path: Path) -> Section:
+    """Return the records of a parameter file that a spectrum can do without."""
+    with suppress(OSError, ValueError, IndexError):
+        return read_sections(path)[0]
+    return Section(path)
+
+
+def _is_time_of_flight(experiment: Path) -> bool:
+    """Return whether an experiment has a mass calibration. MALDI uses the folders of NMR."""
+    return "$ML1" in _parameters(experiment / "acqu").records

@@ -12,12 +12,24 @@ from specalign._base.labels import words
 from specalign._base.messages import warn
 from specalign.io._files import fail
 from specalign.io._spectra._block import Block
-from specalign.io._tables._names import axis_rank, channel, distinct, is_label_name
+from specalign.io._tables._names import (
+    axis_rank,
+    channel,
+    distinct,
+    is_label_name,
+    is_step_name,
+)
 from specalign.io._tables._series import (
     CONVINCING,
+    find_sweeps,
+    is_conversion,
     is_counting,
+    is_interleaved,
     is_monotonic,
     is_regular,
+    is_twin,
+    present,
+    runs_along_axis,
     starts_with_a_leap,
 )
 from specalign.io._tables._table import Table
@@ -76,7 +88,7 @@ def spectra_in_columns(
     if np.isinf(positions).any():
         fail(table.path, "the axis holds infinity", table.lines[np.isinf(positions).argmax()])
     others = [column for column in numeric if column != x]
-    sweeps = _sweeps(positions)
+    sweeps = find_sweeps(positions)
     if len(sweeps) > 1 and (blocks := _long_form(table, x, sweeps, others, ys, labels)):
         return blocks
     if x_column is None and not table.headers and starts_with_a_leap(positions):
@@ -92,13 +104,11 @@ def spectra_in_columns(
         _check_labels_are_steady(table, unasked, x)
     if not ys:
         ys = [column for column in others if not _is_bookkeeping(table, column, x)]
-        ys = _check_signals(table, others if len(others) == 1 else ys, every_column)
+        ys = others if len(others) == 1 else ys
+        if len(ys) > 1 and not every_column:
+            ys = _without_other_axes(table, x, ys)
+            _check_signals(table, x, ys)
     return [_side_by_side(table, positions, ys)]
-
-
-def _present(values: FloatArray) -> FloatArray:
-    blank = np.isnan(values)
-    return values[~blank] if blank.any() else values
 
 
 def _side_by_side(table: Table, positions: FloatArray, ys: list[int]) -> Block:
@@ -135,40 +145,14 @@ def _column_pairs(table: Table, numeric: list[int]) -> list[Block]:
 
 def _is_twin_axis(table: Table, first: int, second: int) -> bool:
     """Return whether two columns are axes of one kind, by their values or their names."""
-    one, other = (_present(table.numbers(column)) for column in (first, second))
+    one, other = (present(table.numbers(column)) for column in (first, second))
     if not (is_monotonic(one) and is_monotonic(other)):
         return False
     if np.array_equal(one, other):
         return True
     stems = {re.sub(r"[\W\d_]+", " ", table.header[c]).strip().lower() for c in (first, second)}
-    if table.headers:
-        return len(stems) == 1 and axis_rank(stems.pop()) > 0
-    overlap = min(one.max(), other.max()) / 2 - max(one.min(), other.min()) / 2
-    widest = max(np.ptp(one / 2), np.ptp(other / 2))
-    return bool(len(other) >= CONVINCING and is_regular(other) and overlap > 0.8 * widest)
-
-
-def _sweeps(positions: FloatArray) -> list[IntArray]:
-    """Return the rows of each pass along the axis; none if the column is nothing like an axis."""
-    earlier, later = positions[:-1], positions[1:]
-    if len(later) and ((later > earlier).all() or (later < earlier).all()):
-        return [np.arange(len(positions))]
-    rows = np.flatnonzero(~np.isnan(positions))
-    values = positions[rows]
-    if len(values) < 2:
-        return []
-    # Sorted by position, as by pandas.melt: each value stands once for every spectrum.
-    repeats = int((values != values[0]).argmax())
-    if repeats > 1 and len(values) % repeats == 0:
-        grid = values.reshape(-1, repeats)
-        if (grid == grid[:, :1]).all() and is_monotonic(grid[:, 0]):
-            return list(rows.reshape(-1, repeats).T)
-    rising, falling = values[1:] > values[:-1], values[1:] < values[:-1]
-    turns = np.flatnonzero(falling if rising.sum() >= falling.sum() else rising) + 1
-    edges = [0, *turns.tolist(), len(values)]
-    if 3 * len(turns) >= len(values) or 2 * (rising | falling).sum() < len(values):
-        return []
-    return [rows[start:stop] for start, stop in pairwise(edges)]
+    named_alike = len(stems) == 1 and axis_rank(stems.pop()) > 0
+    return named_alike or is_twin(one, other)
 
 
 def _named_axis(table: Table, numeric: list[int]) -> int | None:
@@ -176,9 +160,9 @@ def _named_axis(table: Table, numeric: list[int]) -> int | None:
     for rank in (2, 1):
         named = [column for column in numeric if axis_rank(table.header[column]) == rank]
         # A name alone is not enough: "Sample A 532 nm" has one, and so has a map's "X".
-        found = [c for c in named if _runs_along_axis(table.numbers(c))]
-        found = found or [c for c in named if _sweeps(table.numbers(c)) and c == numeric[0]]
-        found = found or [c for c in named if rank == 2 and len(_sweeps(table.numbers(c))) > 1]
+        found = [c for c in named if runs_along_axis(table.numbers(c))]
+        found = found or [c for c in named if find_sweeps(table.numbers(c)) and c == numeric[0]]
+        found = found or [c for c in named if rank == 2 and len(find_sweeps(table.numbers(c))) > 1]
         if len(found) > 1:
             _fail_to_choose(table, "x_column", "the axis", found)
         if found or (named and named[0] == numeric[0] and words(table.header[named[0]]) != "x"):
@@ -189,9 +173,9 @@ def _named_axis(table: Table, numeric: list[int]) -> int | None:
 def _unnamed_axis(table: Table, numeric: list[int], has_labels: bool, every_column: bool) -> int:
     """Return the column that repeats an axis, as in a map, or else the first."""
     for column in reversed(numeric[:-1][:CONVINCING]):
-        if _runs_along_axis(values := table.numbers(column)) and len(_sweeps(values)) > 1:
+        if runs_along_axis(values := table.numbers(column)) and len(find_sweeps(values)) > 1:
             return column
-    leading = {column: _present(table.numbers(column)) for column in numeric[:CONVINCING]}
+    leading = {column: present(table.numbers(column)) for column in numeric[:CONVINCING]}
     if len(numeric) > 2 and not every_column:
         first, name = leading[numeric[0]], table.header[numeric[0]]
         rivals = [column for column in list(leading)[1:] if is_regular(leading[column])]
@@ -203,7 +187,7 @@ def _unnamed_axis(table: Table, numeric: list[int], has_labels: bool, every_colu
     if numeric and (every_column or not is_label_name(table.header[numeric[0]])):
         by_chance = 2 * len(table.values) <= CONVINCING <= len(numeric)
         plausible = every_column or not (has_labels or by_chance)
-        if len(numeric) <= 2 or (plausible and _sweeps(leading[numeric[0]])):
+        if len(numeric) <= 2 or (plausible and find_sweeps(leading[numeric[0]])):
             return numeric[0]
     fail(
         table.path,
@@ -211,21 +195,6 @@ def _unnamed_axis(table: Table, numeric: list[int], has_labels: bool, every_colu
         f"x_column (it has {table.describe(range(len(table.header)))}) or layout='rows', or, if it "
         "has no axis, x_column=False with a layout",
     )
-
-
-def _runs_along_axis(positions: FloatArray) -> bool:
-    """Return whether a column passes along an axis once, or along much the same one again."""
-    sweeps = _sweeps(positions)
-    if len(sweeps) < 2:
-        return bool(sweeps)
-    if _is_interleaved(sweeps) or not all(is_monotonic(positions[rows]) for rows in sweeps):
-        return False
-    long = min(map(len, sweeps)) >= CONVINCING and is_regular(positions[sweeps[0]])
-    return long or all(np.array_equal(positions[rows], positions[sweeps[0]]) for rows in sweeps)
-
-
-def _is_interleaved(sweeps: list[IntArray]) -> bool:
-    return bool(sweeps[1][0] < sweeps[0][-1])
 
 
 def _fail_to_choose(table: Table, parameter: str, role: str, columns: list[int]) -> NoReturn:
@@ -253,23 +222,62 @@ def _doubt_axis(table: Table, x: int, sweeps: list[IntArray], chosen: bool) -> N
 
 
 def _is_bookkeeping(table: Table, column: int, x: int) -> bool:
-    """Return whether a column is another axis, row numbers or a stage position."""
+    """Return whether a column is another axis, its step, row numbers or a stage position."""
     name = table.header[column]
+    if is_step_name(name):
+        return True
     if column > x and not (axis_rank(name) or is_label_name(name) or words(name) in _STAGE):
         return False
-    values = _present(table.numbers(column))
+    values = present(table.numbers(column))
     if len(values) and values.min() == values.max():
         return words(name) in _STAGE or is_label_name(name) or axis_rank(name) == 1
     counts = column < x and is_counting(values)
-    return counts or (axis_rank(name) > 0 and _runs_along_axis(values[np.isfinite(values)]))
+    return counts or (axis_rank(name) > 0 and runs_along_axis(values[np.isfinite(values)]))
 
 
-def _check_signals(table: Table, ys: list[int], every_column: bool) -> list[int]:
-    """Refuse columns that are named as the channels of one measurement, and not as samples."""
+def _without_other_axes(table: Table, x: int, ys: list[int]) -> list[int]:
+    """Leave out the columns whose values alone show that they are axes."""
+    positions = table.numbers(x)
+    twins, kept = [], []
+    for column in ys:
+        values = table.numbers(column)
+        if not is_regular(present(values[: 4 * CONVINCING])):  # which spares nearly all the work
+            kept.append(column)
+        elif is_twin(present(positions), present(values)):
+            twins += [column] * (not np.array_equal(positions, values, equal_nan=True))
+        elif not is_conversion(positions, values):
+            kept.append(column)
+    if twins and kept:
+        warn(
+            f"In {table.path}, {table.describe(twins)} seem to be axes too, and were left out. "
+            f"Every spectrum was put on {table.describe([x])}; if some belong on another axis, "
+            "read each with its own x_column and y_column."
+        )
+    return kept or ys
+
+
+def _check_signals(table: Table, x: int, ys: list[int]) -> None:
+    """Refuse the channels of one measurement, and doubt columns that are nothing like spectra."""
     kinds = [kind for column in ys if (kind := channel(table.header[column]))]
-    if not every_column and len(set(kinds)) > 1 and 2 * len(kinds) >= len(ys):
+    if len(set(kinds)) > 1 and 2 * len(kinds) >= len(ys):
         _fail_to_choose(table, "y_column", "the intensities", ys)
-    return ys
+    # Beside an axis with no name, one in another unit may have any values that rise steadily.
+    unnamed = not axis_rank(table.header[x])
+    plain = [column for column in ys if _is_featureless(table.numbers(column), unnamed)]
+    if 0 < len(plain) < len(ys):
+        warn(
+            f"In {table.path}, {table.describe(plain)} never change or only run one way, like a "
+            "setting or an axis, yet each is a row of X. Name the spectra in y_column, or pass "
+            "layout='columns' to keep all."
+        )
+
+
+def _is_featureless(values: FloatArray, or_regular: bool) -> bool:
+    start = present(values[: 4 * CONVINCING])
+    if len(start) < CONVINCING or not (start.min() == start.max() or is_regular(start)):
+        return False
+    values = present(values)
+    return bool(values.min() == values.max() or (or_regular and is_regular(values)))
 
 
 def _check_labels_are_steady(table: Table, labels: set[int], x: int) -> None:
@@ -313,7 +321,7 @@ def _long_form(
     identities = list(zip(*(label_values(table, column, starts) for column in keys), strict=True))
     told_apart = bool(keys) and all(one != other for one, other in pairwise(identities))
     one_axis = all(np.array_equal(positions[rows], positions[sweeps[0]]) for rows in sweeps)
-    stacked = one_axis and not _is_interleaved(sweeps)
+    stacked = one_axis and not is_interleaved(sweeps)
     if not (told_apart or stacked) or min(lengths) < 2 or not signals:
         return []
     if len(signals) > 1:

@@ -1,104 +1,35 @@
-"""JCAMP-DX: its labelled records, and the axis and scale that they give to a table."""
+"""JCAMP-DX: the axis and the scale that its records give to a table, checked against the table."""
 
-import math
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 from pathlib import Path
-
-import numpy as np
+from typing import Any
 
 from specalign._base.arrays import FloatArray
 from specalign._base.messages import warn
-from specalign.io._files import check_point_count, fail, shown
-from specalign.io._spectra._asdf import decode_table
+from specalign.io._files import MOST_POINTS, check_point_count, fail, shown
+from specalign.io._spectra._asdf import Decoded, decode_table
 from specalign.io._spectra._block import Block
-from specalign.io._tables._lines import as_western, read_lines
+from specalign.io._spectra._line_starts import checked_axis
+from specalign.io._spectra._records import Record, Section, read_sections
+from specalign.io._tables._lines import as_western
+from specalign.io._tables._table import TextOptions
 
-_TABLES = ("XYDATA", "XYPOINTS", "DATATABLE")
-
-
-@dataclass
-class Record:
-    """The value after a label, and the numbered lines that follow it."""
-
-    line: int
-    value: str
-    body: list[tuple[int, str]] = field(default_factory=list)
-
-
-@dataclass
-class Section:
-    """The records from a TITLE to its END, by their labels in capitals and without spacing."""
-
-    path: Path
-    records: dict[str, Record] = field(default_factory=dict)
-    tables: list[Record] = field(default_factory=list)
-    closed: bool = False
-
-    def text(self, label: str, entry: int | None = None) -> str:
-        """Return a value, or one of its comma-separated entries; blank if there is none."""
-        record = self.records.get(label)
-        if record is None or entry is None:
-            return record.value if record else ""
-        entries = " ".join([record.value, *(text for _, text in record.body)]).split(",")
-        return "".join(entries[entry : entry + 1]).strip()
-
-    def number(self, label: str, default: float | None = None, entry: int | None = None) -> float:
-        """Return a finite number, or `default` if the record is absent."""
-        text = self.text(label, entry)
-        if not text:
-            return fail(self.path, f"it lacks ##{label}") if default is None else default
-        try:
-            if math.isfinite(value := float(text.split()[0].replace(",", "."))):
-                return value
-        except ValueError:
-            pass
-        fail(self.path, f"##{label} is {shown(text)}, not a number", self.records[label].line)
-
-    def scale(self) -> float:
-        """Return the power of two that Bruker takes out of a spectrum to store it as integers."""
-        exponent = self.number("$NCPROC", 0)
-        if abs(exponent) > 500:
-            fail(self.path, f"NC_proc is {exponent:g}, far past any real scale")
-        return 2.0**exponent
+# A count of repeats lets a few bytes stand for any number of points. Real files hold about one
+# point in each byte, and the longest spectra a quarter of what any file is allowed.
+_POINTS_PER_BYTE, _POINTS_ALWAYS_ALLOWED = 32, 2**22
+_DECIMAL_COMMA = re.compile(r"(?<![0-9,])([0-9]+),([0-9]+)(?!,?[0-9])")
+_NUMERIC_LABELS = ("FIRSTX", "LASTX", "DELTAX", "FIRSTY", "XFACTOR", "YFACTOR")
+_REAL = r"[+-]?[0-9]*[.,]?[0-9]+(?:[eE][+-]?[0-9]{1,2})?"
+# The kind of reference and its name, then a point and that point's shift.
+_SHIFT_REFERENCE = re.compile(
+    rf",\s*([0-9]{{1,9}}(?:\.[0-9]*)?(?:[eE]\+?0*[0-9])?)\s*,\s*({_REAL})\s*\)?$"
+)
 
 
-def read_sections(path: Path, encoding: str | None = None) -> list[Section]:
-    """Return the sections of a file in order. Those of a LINK block are nested in it."""
-    sections: list[Section] = []
-    unclosed: list[Section] = []
-    record = Record(0, "")
-    for line, text in _numbered_lines(path, encoding):
-        if not text.startswith("##"):
-            record.body.append((line, text))
-            continue
-        label, _, value = text[2:].partition("=")
-        label, record = re.sub(r"[\s/_-]", "", label).upper(), Record(line, value.strip())
-        if label == "END":
-            if unclosed:
-                unclosed.pop().closed = True
-            continue
-        if not unclosed or (label == "TITLE" and "LINK" in unclosed[-1].text("DATATYPE").upper()):
-            sections.append(Section(path))
-            unclosed.append(sections[-1])
-        unclosed[-1].records.setdefault(label, record)
-        if label in _TABLES:
-            unclosed[-1].tables.append(record)
-    return sections
-
-
-def _numbered_lines(path: Path, encoding: str | None) -> Iterator[tuple[int, str]]:
-    for piece in read_lines(path, encoding):
-        for first, record in zip(piece.numbers.tolist(), piece.texts, strict=True):
-            for line, text in enumerate(record.split("\n"), first):
-                if text := text.partition("$$")[0].strip():
-                    yield line, text
-
-
-def read_jcamp(path: Path, encoding: str | None) -> list[Block]:
-    """Return every spectrum of a JCAMP-DX file."""
-    sections = read_sections(path, encoding)
+def read_jcamp(path: Path, options: TextOptions, titles: Sequence[Any] = ()) -> list[Block]:
+    """Return the spectra of a JCAMP-DX file: all of them, unless `titles` names some."""
+    sections = read_sections(path, options.encoding)
     with_tables = [section for section in sections if section.tables]
     spectra = [s for s in with_tables if "FID" not in s.text("DATATYPE").upper()]
     if with_tables and not spectra:
@@ -106,15 +37,28 @@ def read_jcamp(path: Path, encoding: str | None) -> list[Block]:
     if not spectra:
         peaks = any("PEAKTABLE" in section.records for section in sections)
         fail(path, "it holds only a peak table" if peaks else "it holds no JCAMP-DX data table")
+    named = [(as_western(section.text("TITLE")), section) for section in spectra]
+    # Titles that fit no block are meant for the tables that are read along with this file.
+    named = [pair for t in titles for pair in named if pair[0].lower() == str(t).lower()] or named
+
+    limit = max(_POINTS_PER_BYTE * path.stat().st_size, _POINTS_ALWAYS_ALLOWED)
+    if (declared := sum(_declared_count(section) for _, section in named)) > limit:
+        fail(path, f"it declares {declared:,} points, and the limit for its size is {limit:,}")
     blocks = []
-    for section in spectra:
-        name = as_western(section.text("TITLE")) if len(spectra) > 1 else ""
-        with np.errstate(over="ignore", invalid="ignore"):
-            blocks.append(Block.single(*_spectrum(section), name))
+    for title, section in named:
+        x_axis, values = _spectrum(section, options.decimal, min(limit, MOST_POINTS))
+        limit -= len(values)
+        name = title if len(named) > 1 else ""
+        blocks.append(Block(x_axis, values[None], [name], experiment=section.experiment()))
     return blocks
 
 
-def _spectrum(section: Section) -> tuple[FloatArray, FloatArray]:
+def _declared_count(section: Section) -> int:
+    label, entry = ("VARDIM", 0) if "NTUPLES" in section.records else ("NPOINTS", None)
+    return check_point_count(section.path, section.number(label, 0, entry))
+
+
+def _spectrum(section: Section, decimal: str | None, room: int) -> tuple[FloatArray, FloatArray]:
     path = section.path
     tables = [table for table in section.tables if "I..I" not in table.value.upper()]
     if len(tables) != 1 or section.number("NUMDIM", 1) > 1:
@@ -135,50 +79,50 @@ def _spectrum(section: Section) -> tuple[FloatArray, FloatArray]:
         symbols = [symbol.strip() for symbol in section.text("SYMBOL").upper().split(",")]
         symbol = even[1] if even else form[2]
         y_entry = symbols.index(symbol) if symbol in symbols else 1
-        count, units = section.number("VARDIM", 0, 0), section.text("UNITS", 0)
+        units = section.text("UNITS", 0)
         x_factor, y_factor = (section.number("FACTOR", 1, entry) for entry in (0, y_entry))
         ends = [section.number(label, entry=0) for label in ("FIRST", "LAST") if even]
     else:
-        count, units = section.number("NPOINTS", 0), section.text("XUNITS")
+        units = section.text("XUNITS")
         x_factor, y_factor = section.number("XFACTOR", 1), section.number("YFACTOR", 1)
         ends = [section.number(label) for label in ("FIRSTX", "LASTX") if even]
-    count = check_point_count(path, count)
 
-    values = decode_table(path, table.body, pairs=not even)
+    count, decoded = _declared_count(section), _decode(section, table, decimal, not even, room)
+    values = decoded.values
     if len(values) < 2 or (not even and len(values) % 2):
         fail(path, "the table is empty or incomplete", table.line)
-    x_axis: FloatArray
     if even:
-        x_axis = np.linspace(ends[0], ends[1], len(values))
-        _check_length(path, table, count, x_axis, x_factor)
+        x_axis = checked_axis(path, decoded, count, (ends[0], ends[1]), x_factor)
     else:
         x_axis, values = values[::2] * x_factor, values[1::2]
+        if count not in (0, len(values)):
+            warn(
+                f"{path} declares {count} points but holds {len(values)}; check that no lines are "
+                "lost, and pass decimal=',' if commas are its decimal marks."
+            )
     if "NMR" in section.text("DATATYPE").upper():
         x_axis = _in_ppm(section, x_axis, units.upper())
-    if not np.isfinite(x_axis).all():
-        fail(path, "its axis is not finite", table.line)
     return x_axis, values * y_factor * section.scale()
 
 
-def _check_length(path: Path, table: Record, count: int, x_axis: FloatArray, factor: float) -> None:
-    """Tell a wrong NPOINTS from lost lines, by the position with which each line starts."""
-    if count in (0, len(x_axis)):
-        return
-    found = [re.match(r"[+-]?[0-9]*\.?[0-9]+", text) for _, text in table.body]
-    starts = np.array([float(start[0]) for start in found if start]) * factor
-    steps = np.abs(np.diff(starts))
-    if len(steps) > 1:
-        covered = abs(starts[-1] - starts[0]) + 2 * np.median(steps)
-        if covered < abs(x_axis[-1] - x_axis[0]) or steps.max() > 1.9 * np.median(steps):
-            fail(
-                path,
-                f"the table has {len(x_axis)} of its {count} points; lines are missing",
-                table.line,
-            )
-    warn(
-        f"{path} declares {count} points but holds {len(x_axis)}; they were spread evenly from its "
-        "first x to its last."
+def _decode(
+    section: Section, table: Record, decimal: str | None, pairs: bool, room: int
+) -> Decoded:
+    """Decode a table. The count tells if "1,5" is one number or two, or else the header does."""
+    path, count, text = section.path, _declared_count(section), "\n".join(t for _, t in table.body)
+    if count:  # a wrong count is not far wrong, and plain values cannot outnumber their characters
+        room = min(room, 2 * count + len(text))
+    if "." in text or not _DECIMAL_COMMA.search(text):
+        return decode_table(path, table.body, pairs, room)
+    with_points = [(line, _DECIMAL_COMMA.sub(r"\1.\2", row)) for line, row in table.body]
+    as_separators, as_marks = (
+        decode_table(path, b, pairs, room) for b in (table.body, with_points)
     )
+    fitting = [d for d in (as_separators, as_marks) if len(d.values) == count * (1 + pairs)]
+    if len(fitting) == 1:
+        return fitting[0]
+    in_header = any(_DECIMAL_COMMA.search(section.text(label)) for label in _NUMERIC_LABELS)
+    return as_marks if decimal == "," or (decimal is None and in_header) else as_separators
 
 
 def _in_ppm(section: Section, x_axis: FloatArray, units: str) -> FloatArray:
@@ -192,14 +136,8 @@ def _in_ppm(section: Section, x_axis: FloatArray, units: str) -> FloatArray:
     ppm = x_axis / frequency
     if "$OFFSET" in section.records:
         return ppm - ppm.max() + section.number("$OFFSET")
-    # The standard's own way: the kind of reference, its name, a point and that point's shift.
-    reference = re.search(
-        r",\s*([0-9]{1,9})\s*,\s*([+-]?[0-9]*\.?[0-9]+)\s*\)?$", section.text(".SHIFTREFERENCE")
-    )
-    if (
-        reference
-        and (int(reference[1]), float(reference[2])) != (0, 0)
-        and int(reference[1]) <= len(ppm)
-    ):
-        return ppm - ppm[max(int(reference[1]) - 1, 0)] + float(reference[2])
+    if reference := _SHIFT_REFERENCE.search(section.text(".SHIFTREFERENCE")):
+        point, shift = round(float(reference[1])), float(reference[2].replace(",", "."))
+        if (point, shift) != (0, 0) and point <= len(ppm):
+            return ppm - ppm[max(point - 1, 0)] + shift
     return ppm

@@ -1,4 +1,4 @@
-"""Which way the spectra run in a table, and the tables that hold one in each row."""
+"""Which way the spectra run in a table."""
 
 import re
 from dataclasses import dataclass
@@ -11,26 +11,25 @@ from specalign._base.labels import words
 from specalign._base.messages import warn
 from specalign.io._files import fail
 from specalign.io._spectra._block import Block
-from specalign.io._spectra._columns import label_values, spectra_in_columns
-from specalign.io._tables._names import (
-    axis_positions,
-    axis_rank,
-    distinct,
-    is_label_name,
-    is_sample_name,
-)
+from specalign.io._spectra._columns import spectra_in_columns
+from specalign.io._spectra._rows import find_top_row, spectra_in_rows
+from specalign.io._tables._names import axis_rank, is_label_name
 from specalign.io._tables._series import (
     CONVINCING,
     is_counting,
     is_monotonic,
     is_nearly_monotonic,
     is_regular,
-    starts_with_a_leap,
+    is_smooth,
+    present,
+    runs_along_axis,
 )
 from specalign.io._tables._table import Table
 
 # This many values run one way by chance in one case out of twelve, or more often.
 _FEW = 4
+# Fewer numbered columns than this, in a long table, are more often samples than positions.
+_MANY = 32
 # Spectra in rows follow each other in time as often as a chromatogram runs down a column.
 _TIME = re.compile(r"time|min")
 
@@ -54,30 +53,24 @@ def spectra_in_table(table: Table, request: Request) -> list[Block]:
     if layout == "auto" and request.x_column is None and not request.y_columns:
         layout = _find_layout(table, labels)
     if layout == "rows":
-        return [_spectra_in_rows(table, labels, has_axis=request.x_column is not False)]
+        return [spectra_in_rows(table, labels, has_axis=request.x_column is not False)]
     return spectra_in_columns(
         table, request.x_column, request.y_columns, labels, every_column=request.layout == "columns"
     )
 
 
-def _top_row(table: Table, labels: set[int]) -> tuple[FloatArray, int]:
-    """Return the positions across the top, NaN over labels, and the first row below them."""
-    positions, first_row = axis_positions(table.header, table.dialect), 0
-    if np.isfinite(positions).sum() < 2:
-        positions, first_row = table.values[0].copy(), 1
-    positions[sorted(labels)] = np.nan
-    return positions, first_row
-
-
 def _find_layout(table: Table, labels: set[int]) -> str:
     """Return "rows" if the axis runs across the top, and "columns" if it may run down."""
-    positions, first_row = _top_row(table, labels)
+    top = find_top_row(table, labels)
+    if top.in_names:
+        return _layout_under_names(table, top.positions, labels)
+    positions, first_row = top.positions, top.first_row
     across, corner = positions[~np.isnan(positions)], table.header[0]
     down = table.numbers(0) if table.is_numeric(0) and 0 not in labels else np.empty(0)
     down = down[~np.isnan(down)]
     if first_row and (table.headers or len(across) <= 2):
-        # Under names such as V1, V2, ..., the axis may be the first row.
-        axis_row = len(across) >= CONVINCING and is_regular(across) and not is_regular(down)
+        axis_row = len(across) >= CONVINCING and is_regular(across)
+        axis_row &= not is_regular(down) or (is_counting(down) and np.isnan(positions[0]))
         return "rows" if axis_row and not axis_rank(corner) else "columns"
     framed = first_row and min(len(across), len(down)) > _FEW + 1
     if framed and is_regular(across[1:]) and is_regular(down[1:]):
@@ -112,92 +105,51 @@ def _find_layout(table: Table, labels: set[int]) -> str:
     _fail_as_ambiguous(table)
 
 
+def _layout_under_names(table: Table, positions: FloatArray, labels: set[int]) -> str:
+    """Tell positions, such as Abs_900 and Abs_902, from samples, such as day10 and day20."""
+    series, across = np.flatnonzero(~np.isnan(positions)), present(positions)
+    numeric = [c for c in range(len(positions)) if c not in labels and table.is_numeric(c)]
+    # Default names such as V1 stand over the axis too.
+    counting = is_counting(across)
+    others = [c for c in numeric if np.isnan(positions[c]) or (counting and c <= series[0])]
+    rivals = [c for c in others if runs_along_axis(table.numbers(c))]
+    if any(_settles_the_axis(table.header[column]) for column in rivals):
+        return "columns"
+    rivals = [column for column in rivals if column in numeric[:2]]
+    if not rivals or len(series) < 3:
+        return "columns" if counting or len(series) < 3 else "rows"
+
+    def is_measured(values: FloatArray) -> bool:
+        return is_regular(values) and not is_counting(values)
+
+    timed = any(_TIME.match(words(table.header[column])) for column in rivals)
+    down = timed or any(is_measured(present(table.numbers(column))) for column in rivals)
+    X = table.values[:, series]
+    few_and_long = len(series) < _MANY and len(X) > 2 * len(series)
+    votes = is_smooth(X) - is_smooth(X.T) + is_measured(across) - down - few_and_long
+    layout = "rows" if (votes or len(series) - len(X)) > 0 else "columns"
+    if counting and layout == "rows":  # but numbers that only count are a poor axis
+        if len(series) >= CONVINCING and (votes or not down):
+            _fail_as_ambiguous(table)
+        layout = "columns"
+    if not votes and len(series) >= CONVINCING:
+        way = "a row" if layout == "rows" else "a column"
+        warn(
+            f"In {table.path}, the axis may run across the top, or down the column "
+            f"{table.describe(rivals[-1:])}. Each spectrum was taken to be {way}; pass "
+            "layout='rows' or layout='columns' to settle it."
+        )
+    return layout
+
+
+def _settles_the_axis(name: str) -> bool:
+    """Return whether only an axis has this name. R calls its row numbers X."""
+    return axis_rank(name) > 0 and not _TIME.match(words(name)) and name != "X"
+
+
 def _fail_as_ambiguous(table: Table) -> NoReturn:
     fail(
         table.path,
         "both its first row and its first column could be the axis; pass layout='rows' if each "
         "row is a spectrum, or layout='columns' if each column is",
     )
-
-
-def _spectra_in_rows(table: Table, labels: set[int], has_axis: bool) -> Block:
-    positions, first_row = _top_row(table, labels)
-    if not has_axis:
-        labels = labels | {column for column in table.texts if not table.is_numeric(column)}
-        labels |= {i for i, name in enumerate(table.header) if is_label_name(name)}
-        labels |= {0} if table.headers and not table.header[0] else set()
-        points = np.array([column not in labels for column in range(len(positions))])
-        positions, first_row = np.where(points, np.cumsum(points) - 1.0, np.nan), 0
-    columns = np.flatnonzero(~np.isnan(positions))
-    x_axis = positions[columns]
-    if not len(columns):
-        fail(table.path, "it has no column of intensities")
-    if len(table.values) == first_row:
-        fail(table.path, "it holds one row of numbers, which would be the axis, and no spectra")
-    if has_axis:
-        _check_top_row(table, positions, labels)
-
-    X = table.columns(columns.tolist())[first_row:]
-    others = [c for c in np.flatnonzero(np.isnan(positions)).tolist() if table.is_filled(c)]
-    titles = [table.header[column] or f"column {column}" for column in others]
-    titles = distinct(table.decoded(titles))
-    rows = np.arange(first_row, len(table.values))
-    metadata = {t: label_values(table, c, rows) for t, c in zip(titles, others, strict=True)}
-
-    names = [""] * len(X)
-    if (naming := _name_column(table, others, first_row)) is not None:
-        names = table.decoded(table.texts[naming][first_row:])
-        if table.header[naming] in ("", "name"):
-            del metadata[titles[others.index(naming)]]
-    if len(names) > 2 and words(names[-1]) in ("total", "totals", "sum", "mean", "average"):
-        warn(
-            f"The last row of {table.path} is called {names[-1]!r}. It was read as a spectrum; "
-            "if it is a summary of the others, leave it out."
-        )
-    return Block(x_axis, X, names, metadata)
-
-
-def _check_top_row(table: Table, positions: FloatArray, labels: set[int]) -> None:
-    columns = np.flatnonzero(~np.isnan(positions))
-    x_axis = positions[columns]
-    if not is_monotonic(x_axis) and is_nearly_monotonic(x_axis):
-        warn(f"The axis of {table.path} turns back; sort the points before you use an estimator.")
-    elif not is_monotonic(x_axis):
-        fail(
-            table.path,
-            "its top row does not rise or fall steadily, so it is not an axis; name any columns "
-            "that are not intensities in label_columns, or pass x_column=False if it has no axis",
-        )
-    if not (table.headers or labels) and columns[0] == 0 and starts_with_a_leap(x_axis):
-        fail(
-            table.path,
-            f"its top row starts {x_axis[0]:g}, {x_axis[1]:g}, {x_axis[2]:g}, as if the first "
-            "column held labels; pass label_columns=[0] and layout='rows'",
-        )
-    doubtful = [c for c in range(columns[0], columns[-1]) if np.isnan(positions[c])]
-    for column, inward in ((columns[0] - 1, x_axis[:2]), (columns[-1] + 1, x_axis[:-3:-1])):
-        if 0 <= column < len(positions) and column not in labels:
-            title = table.header[column]
-            blank = not table.dialect.is_text(title) and column > 0 and table.header[column - 1]
-            if blank or table.dialect.continues(title, *inward.tolist()):
-                doubtful.append(column)
-    if doubtful := [c for c in doubtful if c not in labels and table.is_filled(c)]:
-        warn(
-            f"In {table.path}, the columns {table.describe(doubtful)} adjoin the intensities but "
-            "have no position at their top, so they were read as metadata; if that is right, name "
-            "them in label_columns."
-        )
-
-
-def _name_column(table: Table, labels: list[int], first_row: int) -> int | None:
-    """Return the column that is called a name, or else the first whose texts all differ."""
-    texts = [column for column in labels if column in table.texts]
-    for column in texts:
-        if is_sample_name(table.header[column]):
-            return column
-    for column in texts:
-        cells = table.texts[column][first_row:]
-        unnamed = column == 0 and not table.header[0]
-        if unnamed or (len(set(cells)) == len(cells) and not table.is_numeric(column)):
-            return column
-    return None

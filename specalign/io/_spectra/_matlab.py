@@ -32,7 +32,11 @@ def read_matlab(path: Path, request: Request) -> list[Block]:
     """Return the spectra of a MAT-file. `x_column` and `y_columns` name variables."""
     workspace = read_workspace(path)
     if not workspace.matrices:
-        fail(path, "it holds no vector or matrix of real numbers; save the spectra as one")
+        fail(
+            path,
+            "it holds no vector or matrix of real numbers; in MATLAB, save the spectra and their "
+            "axis as such, and not as a table, an object or a 3-D array",
+        )
     asked = [("y_column", key) for key in request.y_columns]
     asked += [("label_columns", key) for key in request.label_columns]
     if request.x_column is not None and request.x_column is not False:

@@ -1,76 +1,55 @@
-"""Galactic SPC files, decoded by spc-io once their declared sizes are known to be true."""
+"""Galactic SPC files: a header, perhaps an axis, and each spectrum behind a header of its own."""
 
-import io
 import struct
 from pathlib import Path
 
 import numpy as np
 
-from specalign._base.extras import import_extra
-from specalign.io._files import check_point_count, fail, open_bytes
+from specalign._base.arrays import FloatArray
+from specalign.io._files import check_point_count, fail, read_bytes
 from specalign.io._spectra._block import Block
 
-_HEADER, _SUBHEADER, _LOG_OFFSET, _PLANES = 512, 32, 248, 316
-_SHORT, _MULTIPLE, _UNORDERED, _OWN_AXES, _LISTED_AXIS = 0x01, 0x04, 0x08, 0x40, 0x80
-_FLOATS = 0x80
+_HEADER, _SUBHEADER = 512, 32  # bytes
+# The flags in the first byte.
+_SHORT, _MULTIPLE, _OWN_AXES, _LISTED_AXIS = 0x01, 0x04, 0x40, 0x80
+# The exponent that stands for float32 in place of scaled integers.
+_FLOATS = -128
 
 
 def read_spc(path: Path) -> list[Block]:
     """Return every spectrum of an SPC file, in the order of the file."""
-    with open_bytes(path) as stream:
-        content = bytearray(stream.read())
+    content = read_bytes(path)
     if content[1:2] != b"K":
         fail(path, "it is an SPC file of the old or big-endian kind; save it in the new format")
     if len(content) < _HEADER:
         fail(path, "the file is truncated: it ends inside its header")
-    count, first, last = struct.unpack_from("<Idd", content, 4)
-    _keep_only_spectra(path, content)
-    spc_io = import_extra("spc_io", "io")
-    try:
-        raw = spc_io.SpcRaw.from_bytes_io(io.BytesIO(content))
-    except Exception as error:  # spc-io has no error type of its own
-        fail(path, f"the SPC file is damaged ({error})")
+    flags, main_exponent, count, first, last, n_spectra = struct.unpack_from("<B2xbIddI", content)
+    n_spectra, offset = n_spectra if flags & _MULTIPLE else 1, _HEADER
+    truncated = f"the file is truncated: it ends before the {n_spectra} spectra it declares"
 
-    blocks = []
-    with np.errstate(over="ignore", invalid="ignore"):
-        if not content[0] & _OWN_AXES:
-            shared = raw.xarray if content[0] & _LISTED_AXIS else np.linspace(first, last, count)
-            shared = np.asarray(shared, dtype=np.float64)
-        for sub in raw.subs:
-            x_axis = np.array(sub.xarray, dtype=np.float64) if content[0] & _OWN_AXES else shared
-            if not np.isfinite(x_axis).all():
-                fail(path, "its axis is not finite")
-            blocks.append(Block.single(x_axis, np.array(sub.yarray, dtype=np.float64)))
-    return blocks
-
-
-def _keep_only_spectra(path: Path, content: bytearray) -> None:
-    """Check that every declared spectrum is there, and cut off the directory and the log.
-
-    spc-io trips over those where a vendor pads them, and nothing in them changes a spectrum.
-    """
-    flags, exponent = content[0], content[3]
-    (count,), (n_spectra,) = (struct.unpack_from("<I", content, at) for at in (4, 24))
-    n_spectra = n_spectra if flags & _MULTIPLE else 1
-    end = _HEADER
-    if not flags & _OWN_AXES:
-        end += 4 * check_point_count(path, count) * bool(flags & _LISTED_AXIS)
-    for _ in range(n_spectra):
-        if end + _SUBHEADER > len(content):
-            end += _SUBHEADER
-            break
-        if not flags & _MULTIPLE:  # the main header's scale holds, but spc-io reads this one
-            content[end + 1] = exponent
-        if flags & _OWN_AXES:
-            count = check_point_count(path, struct.unpack_from("<I", content, end + 16)[0])
-        if not count:
+    def take(dtype: str, size: int) -> FloatArray:
+        nonlocal offset
+        start, offset = offset, offset + check_point_count(path, size) * np.dtype(dtype).itemsize
+        if not size:
             fail(path, "it declares a spectrum without points")
-        short = flags & _SHORT and _FLOATS not in (exponent, content[end + 1])
-        end += _SUBHEADER + count * ((2 if short else 4) + 4 * bool(flags & _OWN_AXES))
-    if end > len(content) or not n_spectra:
-        fail(path, f"the file is truncated: it ends before the {n_spectra} spectra it declares")
-    del content[end:]
-    content[0] &= ~_UNORDERED
-    struct.pack_into("<I", content, 24, n_spectra)
-    for offset in (_LOG_OFFSET, _PLANES, *([4] if flags & _OWN_AXES else [])):
-        struct.pack_into("<I", content, offset, 0)
+        if offset > len(content):
+            fail(path, truncated)
+        return np.frombuffer(content, dtype, size, start).astype(np.float64)
+
+    listed = flags & _LISTED_AXIS and not flags & _OWN_AXES
+    x_axis, blocks = take("<f4", count) if listed else None, []
+    for _ in range(n_spectra):
+        if offset + _SUBHEADER > len(content):
+            fail(path, truncated)
+        exponent, own_count = struct.unpack_from("<xb14xI", content, offset)
+        exponent, offset = exponent if flags & _MULTIPLE else main_exponent, offset + _SUBHEADER
+        if flags & _OWN_AXES:
+            x_axis, count = take("<f4", own_count), own_count
+        if _FLOATS in (exponent, main_exponent):
+            spectrum = take("<f4", count)
+        else:
+            bits = 16 if flags & _SHORT else 32
+            spectrum = take(f"<i{bits // 8}", count) * 2.0 ** (exponent - bits)
+        x_axis = np.linspace(first, last, count) if x_axis is None else x_axis
+        blocks.append(Block.single(x_axis, spectrum))
+    return blocks or fail(path, truncated)

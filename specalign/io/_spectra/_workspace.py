@@ -1,19 +1,16 @@
 """The variables of a MATLAB file, as plain matrices and lists of text."""
 
-import io
-import warnings
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.io import loadmat
+from numpy.typing import NDArray
 
 from specalign._base.arrays import FloatArray
-from specalign.io._files import fail, open_bytes
+from specalign.io._files import check_expansion
+from specalign.io._spectra._matfile import read_variables
 
 
-@dataclass
 class Workspace:
     """Variables by name. The field of a structure is named as in MATLAB: "wine.ppm".
 
@@ -21,10 +18,12 @@ class Workspace:
     it has of "nir.axisscale1", "nir.label1", "nir.class1" and so on.
     """
 
-    path: Path
-    matrices: dict[str, FloatArray] = field(default_factory=dict)
-    texts: dict[str, list[str]] = field(default_factory=dict)
-    data_sets: set[str] = field(default_factory=set)
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.matrices: dict[str, FloatArray] = {}
+        self.texts: dict[str, list[str]] = {}
+        self.data_sets: set[str] = set()
+        self._file_size, self._n_values = path.stat().st_size, 0
 
     def is_vector(self, name: str) -> bool:
         """Return whether a matrix has one row or one column."""
@@ -32,21 +31,36 @@ class Workspace:
 
     def add(self, name: str, value: Any) -> None:
         """Keep what a variable holds of real numbers and of text, and pass over the rest."""
-        if not isinstance(value, np.ndarray) or not value.size:
+        if isinstance(value, dict) and {"data", "axisscale"} <= value.keys():
+            self._add_data_set(name, value)
+        elif isinstance(value, dict):
+            for key, content in value.items():
+                self.add(f"{name}.{key}", content)
+        elif not isinstance(value, np.ndarray):
             return
-        if value.dtype.names and value.size == 1:
-            fields = {key: value.flat[0][key] for key in value.dtype.names}
-            if {"data", "axisscale"} <= fields.keys():
-                self._add_data_set(name, fields)
-            else:
-                for key, content in fields.items():
-                    self.add(f"{name}.{key}", content)
-        elif value.dtype.kind in "biuf" and value.ndim == 2 and value.size > 1:
-            self.matrices[name] = np.asarray(value, dtype=np.float64)
+        elif value.dtype.kind == "O":
+            self._add_cells(name, value.ravel().tolist())
         elif value.dtype.kind == "U":
             self.texts[name] = [text.strip() for text in value.ravel().tolist()]
-        elif value.dtype.kind == "O" and all(map(_is_string, value.flat)):
-            self.texts[name] = ["".join(cell.ravel().tolist()).strip() for cell in value.flat]
+        elif value.dtype.kind in "iuf" and value.size > 1 and value.squeeze().ndim <= 2:
+            self._n_values += value.size
+            check_expansion(self.path, self._file_size, 8 * self._n_values)
+            self.matrices[name] = np.atleast_2d(value.squeeze()).astype(np.float64)
+
+    def _add_cells(self, name: str, cells: list[Any]) -> None:
+        """Keep a cell array of strings, or of numbers or vectors that stack into a matrix."""
+        arrays: list[NDArray[Any]] = [cell for cell in cells if isinstance(cell, np.ndarray)]
+        if arrays and all(array.dtype.kind == "U" and array.size == 1 for array in arrays):
+            self.texts[name] = [
+                c.item().strip() if isinstance(c, np.ndarray) else "" for c in cells
+            ]
+        elif len(arrays) == len(cells) and all(
+            array.dtype.kind in "iuf" and max(array.shape) == array.size == arrays[0].size
+            for array in arrays
+        ):
+            rows = np.array([array.ravel() for array in arrays])
+            # In an array of structures, each has its own copy of the axis.
+            self.add(name, rows[:1] if rows.shape[1] > 1 and (rows == rows[0]).all() else rows)
 
     def _add_data_set(self, name: str, fields: dict[str, Any]) -> None:
         self.add(name, fields["data"])
@@ -54,27 +68,14 @@ class Workspace:
         for key in ("axisscale", "label", "class"):
             # A row for each mode, with its values and then their title; further sets lie behind.
             cells = fields.get(key)
-            if isinstance(cells, np.ndarray) and cells.dtype.kind == "O" and cells.size:
+            if isinstance(cells, np.ndarray) and cells.dtype.kind == "O" and cells.ndim > 1:
                 for mode, row in enumerate(cells[:2], 1):
                     self.add(f"{name}.{key}{mode}", row.flat[0])
 
 
-def _is_string(cell: Any) -> bool:
-    return isinstance(cell, np.ndarray) and cell.size <= (cell.dtype.kind == "U")
-
-
 def read_workspace(path: Path) -> Workspace:
-    """Read a MAT-file of version 5 to 7."""
-    with open_bytes(path) as stream:
-        content = stream.read()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about variables that SciPy cannot represent
-        try:
-            variables = loadmat(io.BytesIO(content))
-        except Exception as error:  # SciPy passes on whatever its parsers raise
-            fail(path, f"the MATLAB file is truncated or damaged ({error})")
+    """Read a MAT-file of version 4 to 7."""
     workspace = Workspace(path)
-    for name, value in variables.items():
-        if not name.startswith("__"):
-            workspace.add(name, value)
+    for name, value in read_variables(path).items():
+        workspace.add(name, value)
     return workspace

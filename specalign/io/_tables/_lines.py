@@ -3,7 +3,7 @@
 import codecs
 import io
 import re
-from collections.abc import Generator
+from collections.abc import Generator, Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -14,6 +14,7 @@ import numpy as np
 from specalign._base.arrays import IntArray
 from specalign._base.parameters import refuse
 from specalign.io._files import LONGEST_LINE, fail, open_bytes
+from specalign.io._foreign import binary_format
 
 _CHARACTERS_AT_ONCE = 2**18
 _LINES_IN_A_CELL = 20
@@ -34,6 +35,13 @@ class Lines:
 
     texts: list[str]
     numbers: IntArray
+
+    @classmethod
+    def joined(cls, pieces: Iterable["Lines"]) -> "Lines":
+        """Return the records of all `pieces`."""
+        found = [cls([], np.empty(0, dtype=np.int64)), *pieces]
+        texts = [text for piece in found for text in piece.texts]
+        return cls(texts, np.concatenate([piece.numbers for piece in found]))
 
     def after(self, count: int) -> "Lines":
         """Return all but the first `count` records."""
@@ -74,6 +82,12 @@ def _marked_encoding(head: bytes) -> str | None:
     return None
 
 
+def _is_binary(head: bytes) -> bool:
+    """Return whether control bytes are common. NULs that pad the fields of a header are not."""
+    unpadded = re.sub(rb"(?<=[ -~])\0+(?=[ -~\t\r\n]|\Z)", b"", head)
+    return len(re.findall(rb"[\0-\x08\x0e-\x19]", unpadded)) > 2 + len(unpadded) / 20
+
+
 def read_lines(
     path: Path, encoding: str | None = None, progress: bool = False
 ) -> Generator[Lines, None, None]:
@@ -87,8 +101,8 @@ def read_lines(
         marked = _marked_encoding(head)
         codec = marked or encoding or "utf-8"
         lenient = encoding is None and codec == "utf-8"
-        if lenient and len(re.findall(rb"[\0-\x08\x0e-\x19]", head)) > 2 + len(head) / 20:
-            fail(path, "it is a binary file of no known kind; export it as text")
+        if lenient and _is_binary(head):
+            fail(path, binary_format(path))
         text = io.TextIOWrapper(stream, codec, "surrogateescape" if lenient else "strict")
         line = 1
         try:

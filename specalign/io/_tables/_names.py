@@ -25,6 +25,11 @@ _CHANNEL = re.compile(
     r"|sd|stdev|sigma|uncertainty|d?y|noise|weight|real|imag(inary)?|phase|tr?|transmi\w+"
     r"|abs(orbance)?|counts?|reflectance|irradiance|intensity|subtracted|data|signal| )+"
 )
+_AUXILIARY = re.compile(
+    r"(dark|drk|dk|dunkel|ref(erence|erenz)?|white ?ref(erence)?|background|ba?c?kg(nd|d|rd)?|bgd?)"
+    r"( ?(ref(erence)?|spec(trum)?|signal|scan|data|counts?|cts|current|intensity|raw))*"
+)
+_STEP = re.compile(r"(time ?)?(step|interval|increment)( ?(size|width))?|(delta ?|d|δ ?)t")
 _POSITION = re.compile(
     r"(?i)(?:(?:x|wl|wn|nm|ppm|mz|m/z)[ _]?)?([+-]?[\d.,]*\d(?:e[+-]?\d+)?)"
     r" ?[(\[]?(?:nm|[µu]m|ppm|cm-1|cm\^-1|1/cm|cm⁻¹|hz|ev)?[)\]]?"
@@ -52,6 +57,11 @@ def is_sample_name(name: str) -> bool:
     return bool(_NAME.fullmatch(words(name)))
 
 
+def is_step_name(name: str) -> bool:
+    """Return whether a name, such as "Step (s)", is that of the interval between two points."""
+    return bool(_STEP.fullmatch(_bare_words(name))) and not re.search(r"\d", name)
+
+
 def is_unit(cell: str) -> bool:
     """Return whether a cell could stand in a row of units."""
     return words(cell) in _UNITS or bool(re.fullmatch(r"\(.*\)|\[.*\]", cell))
@@ -59,8 +69,17 @@ def is_unit(cell: str) -> bool:
 
 def channel(name: str) -> str | None:
     """Return the kind of signal, such as "dark" or "raw data", if that is all a name says."""
-    kind = words(re.sub(r"[(\[][^)\]]*[)\]]|\d", "", name[:100]))
-    return kind if _CHANNEL.fullmatch(kind) else None
+    return kind if _CHANNEL.fullmatch(kind := _bare_words(name)) else None
+
+
+def is_auxiliary(name: str) -> bool:
+    """Return whether a name, such as "Dark" or "Ref. (counts)", is that of a correction."""
+    return bool(_AUXILIARY.fullmatch(_bare_words(name)))
+
+
+def _bare_words(name: str) -> str:
+    """Return the words of a name without its numbers and its unit."""
+    return words(re.sub(r"[(\[][^)\]]*[)\]]|\d", "", name[:100]))
 
 
 def axis_positions(cells: Sequence[str], dialect: Dialect) -> FloatArray:

@@ -9,11 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
+from specalign._base.arrays import FloatArray
 from specalign.io._files import fail, shown
 from specalign.io._tables._dialect import Dialect, spread
 from specalign.io._tables._lines import Lines
 from specalign.io._tables._names import axis_positions, axis_rank, is_label_name, is_unit
-from specalign.io._tables._series import is_monotonic
+from specalign.io._tables._numbered import numbers_in_names
+from specalign.io._tables._series import CONVINCING, is_counting, is_monotonic, is_regular, present
 
 _CELLS_TRIED = 5000
 _ORNAMENT = re.compile(r"[-=_*+|:~#\s]+|>>>>>.*")
@@ -187,11 +189,28 @@ def find_outline(path: Path, head: Lines, dialect: Dialect) -> Outline:
     text_columns = set(survey.text_columns)
     if headers:
         # Beside positions, a word heads labels. They are kept as written: "007" is not 7.
-        words = np.isnan(axis_positions(headers[0], dialect))
+        words = np.isnan(_positions(headers[0], dialect))
         if (~words).sum() > 1:
             text_columns = set(np.flatnonzero(words).tolist())
         text_columns |= {i for i, name in enumerate(headers[0]) if is_label_name(name)}
     return Outline(survey.indices[start], width, headers, text_columns)
+
+
+def _positions(header: list[str], dialect: Dialect) -> FloatArray:
+    """Return the positions in a header. Numbers among words count if no other axis is named."""
+    plain = axis_positions(header, dialect)
+    others = [header[column] for column in np.flatnonzero(np.isnan(plain))]
+    if not any(re.search("[0-9]", name) for name in others):
+        return plain
+    numbers = numbers_in_names(header)
+    series = present(numbers)
+    if len(series) <= len(plain) - len(others):
+        return plain
+    if len(others) < len(plain):  # some say that they are positions, as X0.5 does beside X.0.5
+        return numbers
+    named = any(axis_rank(header[column]) for column in np.flatnonzero(np.isnan(numbers)))
+    convincing = len(series) >= CONVINCING and is_regular(series) and not is_counting(series)
+    return numbers if convincing and not named else plain
 
 
 def _check_line_above(survey: _Survey, index: int) -> None:

@@ -21,7 +21,9 @@ from specalign.io._tables._names import unguard_formula
 from specalign.io._tables._outline import Outline, filled_width, find_outline
 
 _LINES_SURVEYED = 8
-_LONGEST_HEADER = 2**22
+_LONGEST_HEADER = 2**22  # characters
+# Twice the points of the longest NMR and time-of-flight spectra.
+_MOST_COLUMNS = 2**21
 _SWAP_MARKS = str.maketrans(".,", ",.")
 
 
@@ -130,14 +132,23 @@ def read_table(path: Path, options: TextOptions, progress: bool = False) -> Tabl
 
 def parse_table(path: Path, pieces: Iterator[Lines], options: TextOptions) -> Table:
     """Find the table in the first of `pieces`, and parse it to the end."""
-    head = Lines([], np.empty(0, dtype=np.int64))
+    head = Lines.joined([])
     for piece in pieces:
         piece = piece.after(int(np.searchsorted(piece.numbers, options.skip_rows, "right")))
-        head = Lines(head.texts + piece.texts, np.append(head.numbers, piece.numbers))
-        if len(head.texts) >= _LINES_SURVEYED and _reaches_table(head.texts):
+        head = Lines.joined([head, piece])
+        _check_width(path, piece)
+        if len(head.texts) >= _LINES_SURVEYED and (_reaches_table(head) or _is_long(head)):
             break
-    dialect = find_dialect(path, head, options.separator, options.decimal)
-    outline = find_outline(path, head, dialect)
+    try:
+        dialect = find_dialect(path, head, options.separator, options.decimal)
+        outline = find_outline(path, head, dialect)
+    except ValueError as error:
+        if _reaches_table(head) or not _is_long(head):
+            raise
+        raise ValueError(
+            f"{error} Only the first {_LONGEST_HEADER:,} characters were searched, which is the "
+            "limit on text above a table; pass skip_rows to start further down."
+        ) from None
     body = _Body(path, dialect, outline)
     for piece in chain([head.after(outline.start)], pieces):
         body.add(piece)
@@ -147,11 +158,24 @@ def parse_table(path: Path, pieces: Iterator[Lines], options: TextOptions) -> Ta
     return Table(path, dialect, outline.headers, values, body.texts, lines)
 
 
-def _reaches_table(lines: list[str]) -> bool:
-    """Return whether the later half of some lines is rich in digits, or they are very many."""
-    sample = "".join(line[-200:] for line in spread(lines[len(lines) // 2 :], 20))
-    digits = sum(map(str.isdigit, sample))
-    return 2 * digits > len(sample.replace(" ", "")) or sum(map(len, lines)) > _LONGEST_HEADER
+def _reaches_table(head: Lines) -> bool:
+    """Return whether the later half of some lines is rich in digits."""
+    sample = "".join(line[-200:] for line in spread(head.texts[len(head.texts) // 2 :], 20))
+    return 2 * sum(map(str.isdigit, sample)) > len(sample.replace(" ", ""))
+
+
+def _is_long(head: Lines) -> bool:
+    return sum(map(len, head.texts)) > _LONGEST_HEADER
+
+
+def _check_width(path: Path, piece: Lines) -> None:
+    """Refuse a line with more cells than any spectrum has points, before each is looked at."""
+    for text, line in zip(piece.texts, piece.numbers, strict=True):
+        if len(text) > _MOST_COLUMNS and any(
+            len(text.split(None if mark == " " else mark, _MOST_COLUMNS)) > _MOST_COLUMNS
+            for mark in SEPARATORS
+        ):
+            fail(path, f"the line has more than {_MOST_COLUMNS:,} cells, which is the limit", line)
 
 
 def _fail_on_text(path: Path, cell: str, column: int, line: int) -> NoReturn:

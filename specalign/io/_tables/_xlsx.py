@@ -4,7 +4,7 @@ import csv
 import io
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
@@ -19,6 +19,7 @@ from specalign.io._tables._lines import Lines
 from specalign.io._tables._table import Table, TextOptions, parse_table
 
 _ROWS_AT_ONCE = 1000
+_BYTES_IN_A_CELL = 8
 
 
 def read_sheet(path: Path, options: TextOptions, sheet: str | int | None) -> Table:
@@ -66,20 +67,32 @@ def _as_lines(path: Path, sheet: Any) -> Iterator[Lines]:
     """Spell the rows with tabs, so that a sheet is judged by the same rules as any text."""
     sheet.reset_dimensions()  # some programs declare them wrongly
     rows, first, width = sheet.iter_rows(values_only=True), 1, 0
+    file_size, unpacked = path.stat().st_size, 0
     while True:
         try:
-            piece = [list(row) for row in islice(rows, _ROWS_AT_ONCE)]
+            found = [(len(row), _without_blank_end(row)) for row in islice(rows, _ROWS_AT_ONCE)]
         except Exception as error:
             fail(path, f"the sheet {sheet.title!r} is damaged ({error})")
-        if not piece:
+        if not found:
             return
+        piece = [row for _, row in found]
         width = max(width, *map(len, piece))
-        texts = []
-        for row in piece:
-            text = io.StringIO()
-            csv.writer(text, delimiter="\t").writerow(row + [None] * (width - len(row)))
-            texts.append(
-                text.getvalue().removesuffix("\r\n") if any(c is not None for c in row) else ""
-            )
+        # A sheet stores only the cells that are in use, so a few far ones stand for very many.
+        unpacked += sum(length + _BYTES_IN_A_CELL * width * bool(row) for length, row in found)
+        check_expansion(path, file_size, unpacked)
+        texts = [_as_text(row + [None] * (width - len(row))) if row else "" for row in piece]
         yield Lines(texts, np.arange(first, first + len(texts)))
         first += len(texts)
+
+
+def _without_blank_end(row: Sequence[Any]) -> list[Any]:
+    """Drop the empty cells that end a row, which may be there only for their format."""
+    n_filled = len(row) - row.count(None)
+    filled = (index for index, cell in enumerate(row) if cell is not None)
+    return list(row[: max(islice(filled, n_filled), default=-1) + 1])
+
+
+def _as_text(row: list[Any]) -> str:
+    text = io.StringIO()
+    csv.writer(text, delimiter="\t").writerow(row)
+    return text.getvalue().removesuffix("\r\n")

@@ -86,7 +86,7 @@ def test_the_decoded_length_is_trusted_over_npoints(save):
         (jcamp("10AJJ\n8FJJ"), "line 8: the line starts with 6, but the one before it ends with 3"),
         (jcamp("10 1 2\n8 1 2\n6 1 2", NPOINTS=10, LASTX=0), "lines are missing"),
         (jcamp("10 1 2 $"), "line 7: '\\$' is not a value"),
-        (jcamp("10As99999999999"), "limit of 33,554,432 points"),
+        (jcamp("10As99999999999"), "999,999,999,999 times.* limit"),
         (jcamp("10AB", NPOINTS=10**12), "limit is 33,554,432"),
         (jcamp("10AB", FIRSTX="soon"), "line 4: ##FIRSTX is 'soon'"),
         (jcamp("10AB", NUMDIM=2), "2-D"),

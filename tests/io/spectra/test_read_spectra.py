@@ -12,7 +12,7 @@ from sklearn.model_selection import cross_val_score
 
 from specalign import MisaIcoshift
 from specalign.io import read_spectra, write_spectra
-from tests.io.writers import mzml, spc, table
+from tests.io.writers import mzml, table
 
 
 @pytest.fixture
@@ -116,10 +116,13 @@ def test_limits_on_lines_and_on_unpacking(save, monkeypatch):
         read_spectra(save(gzip.compress(b"1,2\n" * 10**6)))
 
 
-def test_a_missing_extra_is_named(save, monkeypatch):
-    monkeypatch.setitem(sys.modules, "spc_io", None)
+@pytest.mark.parametrize(
+    ("module", "content"), [("wdf", b"WDF1"), ("brukeropus.file.parse", b"\n\n\xfe\xfe")]
+)
+def test_a_missing_extra_is_named(save, monkeypatch, module, content):
+    monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(ImportError, match="'io' extra"):
-        read_spectra(save(spc([[1, 2]]), "a.spc"))
+        read_spectra(save(content))
 
 
 @pytest.mark.parametrize(

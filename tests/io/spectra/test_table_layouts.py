@@ -188,7 +188,8 @@ def test_an_ambiguous_table_names_the_argument_that_settles_it(
 
 @pytest.mark.parametrize("header", [False, True])
 def test_a_table_without_an_axis_must_be_called_so(save, header):
-    path = save(WIDE.add_prefix("band_").rename_axis("id").to_csv(header=header, index=header))
+    bands = pd.DataFrame(X).add_prefix("band_").rename_axis("id")
+    path = save(bands.to_csv(header=header, index=header))
     with pytest.raises(ValueError, match="x_column"):
         read_spectra(path)
     spectra = read_spectra(path, x_column=False, layout="rows")
