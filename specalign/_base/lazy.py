@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from specalign._base.arrays import Rows
+from specalign._base.blanks import BlankedRows, hide_blanks, source_of
 from specalign._base.messages import CHUNK
 
 
 def is_lazy(X: object) -> bool:
     """Return whether `X` is a Dask array."""
-    return isinstance(X, getattr(sys.modules.get("dask.array"), "Array", ()))
+    return isinstance(source_of(X), getattr(sys.modules.get("dask.array"), "Array", ()))
 
 
 def stand_in(X: Rows) -> NDArray[Any]:
@@ -33,6 +34,11 @@ def map_lazily(
     dtype: DTypeLike,
 ) -> Rows:
     """Apply `transform` to whole rows of a Dask array; each row gives an array of `row_shape`."""
+    if isinstance(X, BlankedRows):
+        excluded = X.excluded
+        return map_lazily(
+            lambda chunk: transform(hide_blanks(chunk, excluded)), X.source, row_shape, dtype
+        )
     whole_rows = tuple(size for size in X.chunks[0] if size)
     X = X.rechunk((whole_rows, *X.shape[1:]))
     ndim = 1 + len(row_shape)

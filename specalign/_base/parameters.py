@@ -90,15 +90,15 @@ def check_number(
     return number
 
 
-def check_array_of_numbers(name: str, value: Any, rule: str) -> FloatArray:
-    """Return a float64 copy of `value` if it holds only finite numbers."""
+def check_array_of_numbers(name: str, value: Any, rule: str, allow_nan: bool = False) -> FloatArray:
+    """Return a float64 copy of `value` if it holds only finite numbers, or NaN if allowed."""
     try:
         if np.iscomplexobj(value):
             raise TypeError
         numbers = np.array(unmasked(value), dtype=np.float64)
     except (TypeError, ValueError, OverflowError):
         refuse(name, value, rule)
-    if not np.isfinite(numbers).all():
+    if not (np.isfinite(numbers) | (allow_nan & np.isnan(numbers))).all():
         refuse(name, value, f"{rule}, with no NaN or infinity and nothing masked")
     return numbers
 

@@ -5,21 +5,26 @@ from typing import Any
 
 import numpy as np
 
-from specalign._base.arrays import FloatArray, Rows
+from specalign._base.arrays import BoolArray, FloatArray, Rows
 from specalign._base.blocks import run_blocks
 from specalign._base.lazy import is_lazy
 from specalign._base.parameters import check_array_of_numbers, is_integer, is_option, refuse
 from specalign._base.rows import BLOCK_VALUES, take_rows
 
 
-def check_reference(reference: Any, rules: Collection[str], X: Rows) -> str | FloatArray:
-    """Return the name of a rule, or the float64 spectrum that `reference` stands for."""
+def check_reference(
+    reference: Any, rules: Collection[str], X: Rows, excluded: BoolArray | None = None
+) -> str | FloatArray:
+    """Return the name of a rule, or the float64 spectrum that `reference` stands for.
+
+    NaN in the `excluded` columns of a spectrum becomes zero, as it does in `X`.
+    """
     forms = ", ".join(repr(rule) for rule in rules) + ", a training row's index or a spectrum"
     if is_option(reference, *rules):
         return str(reference)
     if is_integer(reference):
         return take_rows(X, [check_row_index("reference", reference, len(X))])[0]
-    spectrum = check_array_of_numbers("reference", reference, forms)
+    spectrum = check_array_of_numbers("reference", reference, forms, allow_nan=True)
     if spectrum.ndim == 0:
         refuse("reference", reference, forms)
     if spectrum.shape not in ((X.shape[1],), (1, X.shape[1])):
@@ -27,7 +32,12 @@ def check_reference(reference: Any, rules: Collection[str], X: Rows) -> str | Fl
             f"reference has shape {spectrum.shape} but X has {X.shape[1]} columns; pass one "
             "spectrum on the same axis as X."
         )
-    return spectrum.ravel()
+    spectrum = spectrum.ravel()
+    if excluded is not None:
+        spectrum[excluded & np.isnan(spectrum)] = 0
+    if np.isnan(spectrum).any():
+        refuse("reference", reference, f"{forms}, with no NaN outside exclude")
+    return spectrum
 
 
 def check_row_index(name: str, index: int, n_rows: int) -> int:

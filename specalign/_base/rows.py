@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from specalign._base.arrays import FloatArray, IntArray, Rows, float_dtype, frozen
+from specalign._base.blanks import source_of
 from specalign._base.blocks import run_blocks
 from specalign._base.lazy import is_lazy
 from specalign._base.messages import row_number
@@ -27,7 +28,8 @@ def require_finite(block: FloatArray, row_numbers: ArrayLike, name: str = "X") -
         row = row_number(np.asarray(row_numbers)[row])
         raise ValueError(
             f"{name} holds {found} in row {row}, column {column}, but every intensity must be "
-            "finite and not masked; drop such columns, or fill them first, for example "
+            "finite and not masked. A range blanked with NaN can be named in exclude; otherwise "
+            "drop such columns, or fill them first, for example "
             "with pandas.DataFrame(X).interpolate(axis=1, limit_direction='both') or with "
             "sklearn.impute.SimpleImputer as an earlier step."
         )
@@ -64,7 +66,8 @@ def map_rows(
     dtype = float_dtype(X)
 
     def run_chunk(start: int, stop: int) -> list[Result]:
-        chunk = np.asarray(X[start:stop])
+        # In memory there is one chunk, which a view of blanked rows would copy whole.
+        chunk = np.asarray(X[start:stop]) if is_lazy(X) else X
 
         def run(first: int) -> Result:
             block = frozen(chunk[first : first + size], dtype)
@@ -76,7 +79,7 @@ def map_rows(
         firsts = range(0, len(chunk), size)
         return run_blocks(run, firsts, n_jobs=n_jobs, verbose=verbose, label=label)
 
-    edges = np.cumsum([0, *X.chunks[0]]).tolist() if is_lazy(X) else [0, len(X)]
+    edges = np.cumsum([0, *source_of(X).chunks[0]]).tolist() if is_lazy(X) else [0, len(X)]
     return [result for start, stop in pairwise(edges) for result in run_chunk(start, stop)]
 
 

@@ -2,6 +2,7 @@
 
 import copy
 from abc import abstractmethod
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from specalign._base.arrays import FloatArray, Rows, float_dtype, unmasked
+from specalign._base.arrays import BoolArray, FloatArray, Rows, float_dtype, unmasked
 from specalign._base.axis import Axis
+from specalign._base.blanks import hide_blanks, restore_blanks
 from specalign._base.blocks import check_threads, check_verbose
 from specalign._base.labels import Columns, column_labels, only_count
 from specalign._base.lazy import is_lazy, map_lazily, stand_in
@@ -23,8 +25,11 @@ class SpectrumTransformer(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEs
     """Validation, the axis, feature names and Dask, for a transformer of spectra.
 
     A subclass has the parameters `x_axis`, `n_jobs` and `verbose`. Its `fit` starts with
-    `_validate_training`, and it supplies `_transform_rows`. Validation converts nothing and reads
-    no value: `specalign._base.rows` does both, block by block.
+    `_validate_training`, and it supplies `_transform_rows`. Validation converts nothing:
+    `specalign._base.rows` does that, and checks the values, block by block.
+
+    If it has `exclude`, NaN in those columns reads as zero in validated rows. `transform` puts it
+    back, and any other method that returns spectra calls `_restore_blanks`.
     """
 
     x_axis: Any
@@ -46,11 +51,11 @@ class SpectrumTransformer(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEs
         """
         rows = self._validate_new(X)
         if not is_lazy(rows):
-            return self._transform_rows(rows)
+            return self._transform_validated(rows)
         # The copy keeps a later fit from changing a result that has yet to be computed.
         snapshot = copy.copy(self).set_params(verbose=0)
         row_shape = (len(self._output_axis()),)
-        return map_lazily(snapshot._transform_rows, rows, row_shape, float_dtype(rows))
+        return map_lazily(snapshot._transform_validated, rows, row_shape, float_dtype(rows))
 
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> NDArray[np.object_]:
         """Name the output columns.
@@ -89,10 +94,22 @@ class SpectrumTransformer(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEs
         super()._upgrade(state, release)
         if release < (0, 2, 0) and "x_axis_" in state:
             state["_labels"] = None
+            state["_excluded"] = np.zeros(len(state["x_axis_"]), dtype=np.bool_)
+            axis = Axis(state["x_axis_"], given=state["x_axis"] is not None)
+            with suppress(ValueError):  # exclude may have been set anew since the fit
+                state["_excluded"] = ~axis.included(state.get("exclude"))
 
     @abstractmethod
     def _transform_rows(self, X: Rows) -> FloatArray:
         """Transform validated rows."""
+
+    def _transform_validated(self, X: Rows) -> FloatArray:
+        return self._restore_blanks(X, self._transform_rows(X))
+
+    def _restore_blanks(self, X: Rows, result: FloatArray) -> FloatArray:
+        """Write the NaN that validation hid in `X` into `result`, and return that."""
+        restore_blanks(X, result, self.x_axis_, self._output_axis())
+        return result
 
     def _output_axis(self) -> FloatArray:
         """Return the axis of the output columns."""
@@ -106,14 +123,15 @@ class SpectrumTransformer(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEs
         axis = Axis.from_parameter(self.x_axis, rows.shape[1], X)
         self.x_axis_, self._labels = axis.values, column_labels(X)
         Columns.of(self).check_training(getattr(self, "reference", None))
-        return rows, axis
+        self._excluded: BoolArray = ~axis.included(getattr(self, "exclude", None))
+        return hide_blanks(rows, self._excluded), axis
 
     def _validate_new(self, X: ArrayLike) -> Rows:
         """Check data given to a fitted estimator."""
         check_is_fitted(self)
         rows = self._validate_shape(X, reset=False)
         Columns.of(self).check(X)
-        return rows
+        return hide_blanks(rows, self._excluded)
 
     def _validate_shape(self, X: ArrayLike, reset: bool) -> Rows:
         X, lazy = unmasked(X), is_lazy(X)

@@ -182,7 +182,8 @@ class HistogramMatchNormalizer(Normalizer):
             The normalised spectra: float32 for float32 input, otherwise float64.
         """
         if not is_lazy(X):
-            return self._transform_rows(self._validate_new(X), noise)
+            rows = self._validate_new(X)
+            return self._restore_blanks(rows, self._transform_rows(rows, noise))
         if noise is None:
             return super().transform(X)
         return self._divide_rows(X, self.dilution_factors(X, noise))

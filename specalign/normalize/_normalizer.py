@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from specalign._base.arrays import BoolArray, FloatArray, Rows, float_dtype, frozen
 from specalign._base.axis import Axis
+from specalign._base.blanks import source_of
 from specalign._base.fitting import all_or_nothing
 from specalign._base.lazy import is_lazy
 from specalign._base.messages import name_rows, warn
@@ -94,7 +95,7 @@ class Normalizer(SpectrumTransformer):
             rows, axis = self._validate_training(X)
             thresholds = check_thresholds(noise, len(rows))
             training = Training(rows, thresholds, self.n_jobs, self.verbose)
-            reference = check_reference(self.reference, ["median"], rows)
+            reference = check_reference(self.reference, ["median"], rows, self._excluded)
             spectrum = None if isinstance(reference, str) else frozen(reference)
             model, level = self._learn(training, axis, axis.included(self.exclude), spectrum)
             self._method = next(name for name in _MODELS if isinstance(model, _MODELS[name]))
@@ -181,6 +182,7 @@ class Normalizer(SpectrumTransformer):
 
     def _divide_rows(self, X: Rows, factors: FloatArray) -> FloatArray:
         """Divide rows that were checked when their factors were estimated."""
+        X = source_of(X)  # a blank divides to a blank
         if is_lazy(X):
             return (X.astype(np.float64) / factors[:, None]).astype(float_dtype(X))
         normalised = np.empty(X.shape, float_dtype(X))

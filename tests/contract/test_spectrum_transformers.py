@@ -108,3 +108,18 @@ def test_odd_data_give_finite_results(case, kind):
         assert result.shape == shape
         assert np.isfinite(result).all(), shape
         assert np.isfinite(score), shape
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_nan_inside_exclude_passes_through(case, lazy):
+    import dask.array
+
+    X = case.make_data()
+    start = X.shape[1] // 2
+    estimator, blanked = case.new(exclude=(start, start + 40)), X.copy()
+    blanked[1:, start + 5 : start + 35] = np.nan
+    expected = np.where(np.isnan(blanked), np.nan, outcome(estimator, X))
+    given = dask.array.from_array(blanked, chunks=(5, 700)) if lazy else blanked
+    assert_allclose(estimator.fit_transform(given), expected, atol=1e-9 * np.ptp(X))
+    assert_allclose(estimator.transform(given), expected, atol=1e-9 * np.ptp(X))
+    assert np.isfinite(estimator.score(given))
