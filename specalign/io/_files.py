@@ -159,8 +159,8 @@ def file_kind(path: Path) -> str:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[IO[str]]:
-    """Write UTF-8 text that takes the place of `path` only once all of it is on disk."""
+def replacing(path: Path, encoding: str = "utf-8") -> Iterator[IO[str]]:
+    """Write text that takes the place of `path` only once all of it is on disk."""
     target = path.resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"{path} cannot be written: its folder does not exist.")
@@ -171,7 +171,7 @@ def replacing(path: Path) -> Iterator[IO[str]]:
         with draft.open("xb") as file:
             packed = path.suffix.lower() == ".gz"
             stream = gzip.GzipFile("", "wb", 6, file) if packed else file
-            text = io.TextIOWrapper(stream, "utf-8", newline="")
+            text = io.TextIOWrapper(stream, encoding, "surrogateescape", newline="")
             yield text
             text.detach()
             if packed:

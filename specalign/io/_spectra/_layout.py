@@ -126,7 +126,8 @@ def _layout_under_names(table: Table, positions: FloatArray, labels: set[int]) -
     down = timed or any(is_measured(present(table.numbers(column))) for column in rivals)
     X = table.values[:, series]
     few_and_long = len(series) < _MANY and len(X) > 2 * len(series)
-    votes = is_smooth(X) - is_smooth(X.T) + is_measured(across) - down - few_and_long
+    # Spectra are smooth along their axis, and across the samples only if those are a series.
+    votes = 2 * (is_smooth(X) - is_smooth(X.T)) + is_measured(across) - down - few_and_long
     layout = "rows" if (votes or len(series) - len(X)) > 0 else "columns"
     if counting and layout == "rows":  # but numbers that only count are a poor axis
         if len(series) >= CONVINCING and (votes or not down):

@@ -2,9 +2,6 @@
 
 import csv
 import hashlib
-from collections.abc import Sequence
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,7 +18,7 @@ from specalign.io._stores._protocol import (
     check_labels,
     require_same_points,
 )
-from specalign.io._tables._lines import as_western
+from specalign.io._tables._editing import edit_table
 from specalign.io._tables._table import TextOptions
 
 _ROWS_AT_ONCE = 2**16
@@ -75,10 +72,10 @@ class CsvPointStore(Stored):
         return points, found.ids("trace") - 1
 
     def write(self, labels: ArrayLike, *, overwrite: bool = False) -> None:
-        """Replace the file with one that has these labels. If that fails, the old file stays.
+        """Put these labels into the file. If that fails, the old file stays.
 
-        Other columns are kept, but not a title above the header. A point whose trace changes
-        leaves its envelope.
+        Only the trace and envelope columns change. They are added if the file lacks them, and so
+        is a header. A point whose trace changes leaves its envelope.
 
         Parameters
         ----------
@@ -93,41 +90,15 @@ class CsvPointStore(Stored):
         new = check_labels(labels, len(table.values))
         changed = changed_points(self.path, found.ids("trace") - 1, new, overwrite)
 
-        header = [as_western(name) for name in table.header]
-        columns: list[Any] = [
-            _as_written(table.texts[c]) if c in table.texts else table.values[:, c]
-            for c in range(len(header))
-        ]
+        names = list(table.header)
         if not table.headers:
-            header = ["id", *JSMS_HEADER] if len(header) == 6 else list(JSMS_HEADER[: len(header)])
-        for column in set(range(len(header))) - set(roles.values()) - set(table.texts):
-            columns[column] = _whole_if_possible(columns[column])
-        ids = {"trace": new + 1, "envelope": np.where(changed, 0, found.ids("envelope"))}
+            names = ["id", *JSMS_HEADER] if len(names) == 6 else list(JSMS_HEADER[: len(names)])
+        ids = {"trace": new + 1, "envelope": np.zeros_like(new)}
+        columns = {}
         for (role, values), name in zip(ids.items(), JSMS_HEADER[3:], strict=True):
-            if role in roles:
-                columns[roles[role]] = values
-            else:
-                header.append(name)
-                columns.append(values)
-        _write_columns(self.path, header, columns)
-
-
-def _as_written(cells: list[str]) -> Any:
-    return np.array([as_western(cell) for cell in cells], dtype=object)
-
-
-def _whole_if_possible(values: FloatArray) -> Any:
-    whole = (np.abs(values) < 2**53).all() and (values == np.round(values)).all()
-    return values.astype(np.int64) if whole else values
-
-
-def _write_columns(path: Path, header: Sequence[str], columns: Sequence[Any]) -> None:
-    with replacing(path) as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(header)
-        for start in range(0, len(columns[0]), _ROWS_AT_ONCE):
-            cells = (column[start : start + _ROWS_AT_ONCE].tolist() for column in columns)
-            writer.writerows(zip(*cells, strict=True))
+            columns[roles.get(role, len(names))] = values
+            names += [name] * (role not in roles)
+        edit_table(table, columns, changed, names)
 
 
 def write_points(path: PathLike, points: ArrayLike, labels: ArrayLike | None = None) -> None:
@@ -154,14 +125,20 @@ def write_points(path: PathLike, points: ArrayLike, labels: ArrayLike | None = N
     rows = check_points(points, "points")
     none = np.zeros(len(rows), dtype=np.int64)
     traces = none if labels is None else check_labels(labels, len(rows)) + 1
-    _write_columns(check_path("path", path), JSMS_HEADER, [*rows.T, traces, none])
+    with replacing(check_path("path", path)) as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(JSMS_HEADER)
+        for start in range(0, len(rows), _ROWS_AT_ONCE):
+            cells = (column[start : start + _ROWS_AT_ONCE] for column in (*rows.T, traces, none))
+            writer.writerows(zip(*(column.tolist() for column in cells), strict=True))
 
 
 def pair_exports(true: PathLike, predicted: PathLike) -> tuple[IntArray, IntArray, FloatArray]:
     """Read two JS-MS CSV files of the same points, to score one's traces against the other's.
 
     Rows are paired by their m/z, time and intensity, so their order may differ, and so may their
-    precision beyond six decimals or float32.
+    precision beyond six decimals or float32. One may be in minutes and the other in seconds, since
+    JS-MS keeps the unit of the mzML file without naming it.
 
     Parameters
     ----------
@@ -201,10 +178,15 @@ def pair_exports(true: PathLike, predicted: PathLike) -> tuple[IntArray, IntArra
         raise ValueError(
             f"{files[0]} has {len(points):,} points but {files[1]} has {len(others):,}; {remedy}."
         )
+    # They are compared in the larger unit, in which the six decimals were counted.
+    latest, other_latest = (np.abs(rows[:, 1]).max() for rows in (points, others))
+    in_minutes = [1, 1 / 60, 1]
+    these = points * in_minutes if np.isclose(latest / 60, other_latest, rtol=0.01) else points
+    those = others * in_minutes if np.isclose(other_latest / 60, latest, rtol=0.01) else others
     partners = np.arange(len(points))
-    if not _is_same(points, others).all():
+    if not _is_same(these, those).all():
         partners[_scan_order(points)] = _scan_order(others)
-    if not (same := _is_same(points, others[partners])).all():
+    if not (same := _is_same(these, those[partners])).all():
         order = _scan_order(points)
         row = order[same[order].argmin()]
         raise ValueError(

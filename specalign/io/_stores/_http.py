@@ -4,9 +4,11 @@ import hashlib
 import http.client
 import json
 import math
+import time
 from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeAlias
 from urllib.parse import urlencode, urlsplit
 
 import numpy as np
@@ -20,10 +22,17 @@ from specalign._base.parameters import check_flag, check_integer, check_number, 
 from specalign._base.stored import Stored
 from specalign.io._stores._protocol import changed_points, check_labels, require_same_points
 
+_Action: TypeAlias = dict[str, Any]
+
 _PREFIX = "/api/v2"
 _WINDOWS_IF_UNCOUNTED = 32
 _MOST_WINDOWS = 10_000
 _LONGEST_REPLY = 2**30
+# The server commits each new trace to its database, so a write takes time for each trace: 2 ms on
+# a quiet machine, and several times that on a busy one.
+_FIRST_ACTIONS, _FASTEST_GROWTH = 4, 4
+# What a write should take, which leaves room for the server to slow down.
+_SHARE_OF_TIMEOUT, _LONGEST_AIM = 0.2, 5.0  # the latter in seconds
 _STATUSES = {
     204: "no file is open there; open one in JS-MS",
     400: "it rejected the request",
@@ -37,9 +46,8 @@ _STATUSES = {
 class HttpPointStore(Stored):
     """The run that a JS-MS server has open, as a `PointStore`.
 
-    This follows the server's published source, and has not been tried against a real server. It
-    connects to `url` and nowhere else: it uses no proxy and follows no redirect. A failure raises
-    OSError (ConnectionError or TimeoutError where those fit) and says what was written.
+    It connects to `url` and nowhere else: it uses no proxy and follows no redirect. A failure
+    raises OSError (ConnectionError or TimeoutError where those fit) and says what was written.
 
     Parameters
     ----------
@@ -49,6 +57,7 @@ class HttpPointStore(Stored):
         Seconds to wait for the server at each step of a request.
     batch_size : int, default=100_000
         The number of points to aim for in each time window read, and the most in one write.
+        Writes are smaller where the server is slow, so that each stays well within `timeout`.
     verbose : int, default=0
         1 shows a progress bar for long reads and writes.
 
@@ -89,6 +98,8 @@ class HttpPointStore(Stored):
 
         The points are read again first, so that work done in JS-MS in the meantime is noticed.
         For the same reason, calling this again after a failure sends only what is missing.
+        The labels are stored as they are given. A trace that loses all its points leaves its
+        envelope, and so does an erased trace whose id is used again.
 
         Parameters
         ----------
@@ -98,38 +109,56 @@ class HttpPointStore(Stored):
             Whether a point that has a trace, or is marked as noise, may get another label.
         """
         check_flag("overwrite", overwrite)
-        try:
+        with _nothing_written():
             ids, old, _, digest = self._fetch()
-            (next_id,) = self._numbers("getnextids", "nextTrace")
-        except OSError as error:
-            raise type(error)(f"{error} Nothing was written.") from None
         require_same_points(self.url, self._digest, digest)
         new = check_labels(labels, len(ids))
         changed = changed_points(self.url, old, new, overwrite)
-        # An id past those of the points may still be taken, by an empty trace in an envelope.
-        fresh = new > old.max(initial=-1)
-        if fresh.any():
-            new[fresh] += max(int(next_id) - 1 - new[fresh].min(), 0)
-        self._send(ids[changed], new[changed] + 1)
+        with _nothing_written():
+            leaving = self._leaving_envelopes(old + 1, new + 1)
+        # Envelopes come first: after a failure, nothing would show which traces were emptied.
+        actions = [{"type": "set-envelope", "envelope": 0, "traces": [trace]} for trace in leaving]
+        self._send(actions + _trace_actions(ids[changed], new[changed] + 1, self.batch_size))
 
-    def _send(self, ids: IntArray, traces: IntArray) -> None:
-        order = np.argsort(traces, kind="stable")
-        ids, traces = ids[order], traces[order]
+    def _leaving_envelopes(self, old: IntArray, new: IntArray) -> list[int]:
+        """Return the traces in envelopes that have no points, before or after a write.
 
-        def post(start: int) -> None:
-            batch = slice(start, start + self.batch_size)
-            try:
-                self._request("updatesegmentation", list(_actions(ids[batch], traces[batch])))
-            except OSError as error:
-                done = len(np.unique(traces[(traces > 0) & (traces < traces[start])]))
-                raise type(error)(
-                    f"{error} Before that, {start:,} of {len(ids):,} points were written (whole "
-                    f"traces: {done:,}). The server does not roll back, so some of the "
-                    f"next {len(ids[batch]):,} may be written too; write the same labels again to "
-                    "finish."
-                ) from None
+        The server keeps an empty trace in its envelope, and then fails to describe that envelope.
+        """
+        (next_id,) = self._numbers("getnextids", "nextTrace")
+        empty = [trace for trace in np.setxor1d(old, new).tolist() if 0 < trace < next_id]
+        envelopes = self._request("gettracemap") if empty else {}
+        if not isinstance(envelopes, dict):
+            raise self._strange_reply("gettracemap")
+        return [trace for trace in empty if envelopes.get(str(trace))]
 
-        run_blocks(post, range(0, len(ids), self.batch_size), verbose=self.verbose, label="Writing")
+    def _send(self, actions: list[_Action]) -> None:
+        """Post the actions, as many at once as the server has shown that it can take in time."""
+        from tqdm.auto import tqdm
+
+        ends = np.cumsum([0, *(len(action.get("points", ())) for action in actions)])
+        start, size = 0, _FIRST_ACTIONS
+        aim = min(_SHARE_OF_TIMEOUT * self.timeout, _LONGEST_AIM)
+        with tqdm(
+            None, "Writing", ends[-1], unit="point", delay=0.5, disable=not self.verbose
+        ) as bar:
+            while start < len(actions):
+                fitting = int(np.searchsorted(ends, ends[start] + self.batch_size, "right")) - 1
+                stop, began = min(start + size, fitting), time.monotonic()
+                try:
+                    self._request("updatesegmentation", actions[start:stop])
+                except OSError as error:
+                    done = {a.get("trace", 0) for a in actions[:start]}
+                    done -= {0, -1, actions[start].get("trace")}
+                    raise type(error)(
+                        f"{error} Before that, {ends[start]:,} of {ends[-1]:,} points were written "
+                        f"(whole traces: {len(done):,}). The server does not roll back, so some of "
+                        f"the next {ends[stop] - ends[start]:,} may be written too; write the same "
+                        "labels again to finish."
+                    ) from None
+                growth = aim / max(time.monotonic() - began, aim / _FASTEST_GROWTH)
+                bar.update(ends[stop] - ends[start])
+                start, size = stop, max(int((stop - start) * growth), 1)
 
     def _fetch(self) -> tuple[IntArray, IntArray, FloatArray, bytes]:
         """Return the ids, labels and points, and a digest of all but the labels."""
@@ -176,7 +205,7 @@ class HttpPointStore(Stored):
     def _strange_reply(self, route: str) -> OSError:
         return OSError(f"The reply of {self.url} to {route} is not that of a JS-MS server.")
 
-    def _request(self, target: str, actions: list[dict[str, Any]] | None = None) -> Any:
+    def _request(self, target: str, actions: list[_Action] | None = None) -> Any:
         """GET a route and return its JSON, or POST `actions` to it."""
         address, route = urlsplit(self.url), target.partition("?")[0]
         secure = address.scheme == "https"
@@ -229,11 +258,23 @@ def _read_reply(response: http.client.HTTPResponse) -> bytes:
     return bytes(content)
 
 
-def _actions(ids: IntArray, traces: IntArray) -> Iterator[dict[str, Any]]:
-    """Yield one action for each trace among points that are sorted by trace."""
-    found, starts = np.unique(traces, return_index=True)
-    for trace, members in zip(found.tolist(), np.split(ids, starts[1:]), strict=True):
-        yield {"type": "set-trace", "trace": trace, "points": members.tolist()}
+def _trace_actions(ids: IntArray, traces: IntArray, most_points: int) -> list[_Action]:
+    """Return an action for each trace, or several for one that has more than `most_points`."""
+    order = np.argsort(traces, kind="stable")
+    found, starts = np.unique(traces[order], return_index=True)
+    return [
+        {"type": "set-trace", "trace": trace, "points": members[at : at + most_points].tolist()}
+        for trace, members in zip(found.tolist(), np.split(ids[order], starts)[1:], strict=True)
+        for at in range(0, len(members), most_points)
+    ]
+
+
+@contextmanager
+def _nothing_written() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise type(error)(f"{error} Nothing was written.") from None
 
 
 def _check_url(url: Any) -> str:

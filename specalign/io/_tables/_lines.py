@@ -4,8 +4,9 @@ import codecs
 import io
 import re
 from collections.abc import Generator, Iterable
+from contextlib import closing
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +18,13 @@ from specalign.io._files import LONGEST_LINE, fail, open_bytes
 from specalign.io._foreign import binary_format
 
 _CHARACTERS_AT_ONCE = 2**18
+_BYTES_TRIED = 1024
 _LINES_IN_A_CELL = 20
 _MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
     codecs.BOM_UTF8: "utf-8",
 }
 _UNDECODED = re.compile("[\udc80-\udcff]")
@@ -97,7 +99,7 @@ def read_lines(
     they cannot change a number, and `as_western` reads those that turn out to matter.
     """
     with open_bytes(path, progress) as stream:
-        head = stream.peek()[:1024]
+        head = stream.peek()[:_BYTES_TRIED]
         marked = _marked_encoding(head)
         codec = marked or encoding or "utf-8"
         lenient = encoding is None and codec == "utf-8"
@@ -121,6 +123,22 @@ def read_lines(
         except UnicodeError as error:
             reason = getattr(error, "reason", error)
             fail(path, f"it is truncated or not valid {codec} ({reason}); check encoding")
+
+
+def own_encoding(path: Path) -> str:
+    """Return the encoding in which `read_lines` reads a file if it is given none."""
+    with open_bytes(path) as stream:
+        return _marked_encoding(stream.peek()[:_BYTES_TRIED]) or "utf-8"
+
+
+def read_verbatim(path: Path) -> Generator[tuple[int, str], None, None]:
+    """Yield the line number of each record of `read_lines`, and every character that it has."""
+    with open_bytes(path) as stream, closing(read_lines(path)) as pieces:
+        text = io.TextIOWrapper(stream, own_encoding(path), "surrogateescape", newline="")
+        for piece in pieces:
+            for line, record in zip(piece.numbers.tolist(), piece.texts, strict=True):
+                yield line, "".join(islice(text, record.count("\n") + 1))
+        yield -1, text.read()  # a mark for the end of the file, which makes no record
 
 
 def _rest_of_line(path: Path, text: io.TextIOWrapper, first_line: int, piece: str) -> str:

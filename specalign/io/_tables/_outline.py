@@ -4,7 +4,6 @@ import math
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +27,7 @@ class Outline:
     start: int
     width: int
     headers: list[list[str]]  # the one with the names first
+    header_lines: list[int]
     text_columns: set[int]
 
 
@@ -159,18 +159,28 @@ class _Survey:
         row_names = 0 in self.text_columns or self.lines[-1].startswith('"')
         return ["", *cells] if len(cells) == self.width - 1 > 1 and row_names else None
 
-    def headers(self, top: int) -> list[list[str]]:
-        """Return up to two header rows that end on line `top`, with any row of units last."""
+    def headers(self, top: int) -> dict[int, list[str]]:
+        """Return up to two header rows by index, that end on `top`, with any row of units last."""
         cells = self.cells(top)
         if top > 0 and all(map(is_unit, cells)) and (names := self.as_header(top - 1)):
-            return [names, cells]
-        found = map(self.as_header, range(top, max(top - 2, -1), -1))
-        headers = [header for header in takewhile(bool, found) if header]
+            return {top - 1: names, top: cells}
+        found = {}
+        for index in range(top, max(top - 2, -1), -1):
+            if not (header := self.as_header(index)):
+                break
+            found[index] = header
         # A row of classes may stand between the names and the numbers.
-        labels_last = (
-            len(headers) == 2 and is_label_name(headers[0][0]) and axis_rank(headers[1][0])
-        )
-        return headers[::-1] if labels_last and all(headers[1]) else headers
+        if len(found) == 2:
+            lower, upper = found.values()
+            if is_label_name(lower[0]) and axis_rank(upper[0]) and all(upper):
+                return dict(reversed(found.items()))
+        return found
+
+    def headers_above_comments(self, top: int) -> dict[int, list[str]]:
+        """Return the names that stand above the comments on and before line `top`."""
+        while top >= 0 and self.lines[top].startswith("#"):
+            top -= 1
+        return {} if self.count(self.cells(top)) else self.headers(top)
 
 
 def find_outline(path: Path, head: Lines, dialect: Dialect) -> Outline:
@@ -181,7 +191,8 @@ def find_outline(path: Path, head: Lines, dialect: Dialect) -> Outline:
     top = start - 1
     while top >= 0 and _ORNAMENT.fullmatch(survey.lines[top]):
         top -= 1
-    headers = survey.headers(top)
+    found = survey.headers(top) or survey.headers_above_comments(top)
+    headers, header_lines = list(found.values()), survey.numbers[list(found)].tolist()
     if not headers:
         _check_line_above(survey, top)
     width = max([survey.width, *map(len, headers[:1])])
@@ -193,7 +204,7 @@ def find_outline(path: Path, head: Lines, dialect: Dialect) -> Outline:
         if (~words).sum() > 1:
             text_columns = set(np.flatnonzero(words).tolist())
         text_columns |= {i for i, name in enumerate(headers[0]) if is_label_name(name)}
-    return Outline(survey.indices[start], width, headers, text_columns)
+    return Outline(survey.indices[start], width, headers, header_lines, text_columns)
 
 
 def _positions(header: list[str], dialect: Dialect) -> FloatArray:

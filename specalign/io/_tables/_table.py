@@ -57,6 +57,7 @@ class Table:
     values: FloatArray
     texts: dict[int, list[str]]
     lines: IntArray
+    header_lines: list[int]
 
     @property
     def header(self) -> list[str]:
@@ -155,7 +156,7 @@ def parse_table(path: Path, pieces: Iterator[Lines], options: TextOptions) -> Ta
     if not body.blocks:
         fail(path, "it holds a header but no rows of numbers")
     values, lines = np.concatenate(body.blocks), np.concatenate(body.lines)
-    return Table(path, dialect, outline.headers, values, body.texts, lines)
+    return Table(path, dialect, outline.headers, values, body.texts, lines, outline.header_lines)
 
 
 def _reaches_table(head: Lines) -> bool:

@@ -1,4 +1,9 @@
-"""A stand-in for the JS-MS server, on loopback, that keeps to its documented routes."""
+"""A stand-in for the JS-MS server, on loopback.
+
+As in the real one, a trace keeps its id and its envelope when it loses its points, an envelope
+with such a trace cannot be described, a failing list of actions is not rolled back, and each new
+trace takes time. That time passes on `clock`, so that no test waits for it.
+"""
 
 import json
 import threading
@@ -15,7 +20,10 @@ class StandIn(HTTPServer):
         super().__init__(("127.0.0.1", 0), Handler)
         self.points, self.traces = np.array(points), np.zeros(len(points), dtype=int)
         self.ids = 1000 - 3 * np.arange(len(points))
-        self.counted, self.largest_trace, self.faults, self.calls = True, 0, {}, []
+        self.counted, self.faults, self.calls = True, {}, []
+        self.envelopes = {}  # of every trace that there has been; 0 is none
+        self.clock, self.seconds_per_trace, self.durations = 0.0, 0.0, []
+        self.actions_until_failure = -1
         self.url = f"http://127.0.0.1:{self.server_port}"
         self.released = threading.Event()
 
@@ -35,7 +43,19 @@ class StandIn(HTTPServer):
         return {"rtmin": times.min(), "rtmax": times.max(), "pointcount": count, "progress": None}
 
     def getnextids(self, query):
-        return {"nextTrace": int(max(self.traces.max(), self.largest_trace)) + 1, "nextEnvelope": 1}
+        return {
+            "nextTrace": int(max([0, *self.traces, *self.envelopes])) + 1,
+            "nextEnvelope": max([0, *self.envelopes.values()]) + 1,
+        }
+
+    def gettracemap(self, query):
+        return {str(trace): envelope for trace, envelope in self.envelopes.items() if envelope}
+
+    def getenvelopeinfo(self, envelope):
+        members = [trace for trace, found in self.envelopes.items() if found == envelope]
+        if not np.isin(members, self.traces).all():
+            raise RuntimeError("a trace has no points")
+        return members
 
     def getpoints(self, query):
         inside = np.ones(len(self.points), dtype=bool)
@@ -48,10 +68,20 @@ class StandIn(HTTPServer):
         return [[int(self.ids[i]), int(self.traces[i]), *self.points[i]] for i in rows]
 
     def updatesegmentation(self, actions):
+        began = self.clock
         for action in actions:
+            self.actions_until_failure -= 1
+            if self.actions_until_failure == -1:
+                raise RuntimeError("disk full")
+            if action["type"] == "set-envelope":
+                self.envelopes |= dict.fromkeys(action["traces"], action["envelope"])
+                continue
             if action["type"] != "set-trace" or not action["points"]:
                 raise KeyError(action)
+            self.clock += self.seconds_per_trace * (action["trace"] not in self.envelopes)
+            self.envelopes.setdefault(action["trace"], 0)
             self.traces[np.isin(self.ids, action["points"])] = action["trace"]
+        self.durations.append(self.clock - began)
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -78,6 +108,8 @@ class Handler(BaseHTTPRequestHandler):
                 reply = getattr(server, route)(request)
             except KeyError:
                 self.send(400, b"")
+            except RuntimeError as error:
+                self.send(500, str(error).encode())
             else:
                 self.send(200, b"" if reply is None else json.dumps(reply).encode())
 

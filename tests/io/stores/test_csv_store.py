@@ -1,4 +1,5 @@
 import os
+import re
 
 import numpy as np
 import pytest
@@ -72,20 +73,35 @@ def test_any_object_with_read_and_write_is_a_store():
         segment_store(store, DBSCAN)
 
 
-@pytest.mark.parametrize(
-    ("before", "after"),
-    [
-        ("17,100.5,1.5,5.5,0,0\n", "id," + HEADER + "17,100.5,1.5,5.5,1,0\n"),
-        (
-            'note;RT (min);mz;intensity\n"a,b";1,5;100,5;5,5\n',
-            'note,RT (min),mz,intensity,traceID,envelopeID\n"a,b",1.5,100.5,5.5,1,0\n',
-        ),
-    ],
-)
-def test_other_columns_survive_a_write(save, before, after):
-    store = CsvPointStore(save(before))
-    store.write([0])
-    assert store.path.read_text() == after
+# Each is a file after the write. What stands in <...> was not there, and [old|new] has changed.
+WRITTEN_BACK = {
+    "a leading id": "<id,m/z,RT,intensity,traceID,envelopeID\n>17,100.5,1.5,5.5,[0|1],0\n",
+    "semicolons": 'note;RT (min);mz;intensity<;traceID;envelopeID>\n"a;b";1,5;100,5;5,5<;1;0>\n',
+    "units": "mz,time,intensity<,traceID,envelopeID>\nTh,min,cps<,,>\n400.10,1,5e0<,1,0\n>",
+    "codes": "mz,rt,intensity,n,key,trace<,envelopeID>\n4,1,5,007,6996169951924032343,[0|1]<,0>\n",
+    "a title and a footer": "Run 4\r\n\r\nmz,rt,intensity,trace,envelope\r\n# checked\r\n"
+    "4.5,1,5,[3|1],[2|0]\r\n\r\nEnd of the run\r\n",
+    "quotes": '"m/z","RT","intensity","traceID","envelopeID"\r"4.5","1","5","[0|1]","0"\r',
+    "a line break": 'note,mz,rt,intensity,trace,envelope\n"a\r\n""b"",c",4.5,1,5, [0|1], 0\n',
+    "trailing separators": "mz\trt\tintensity<\ttraceID\tenvelopeID>\t\n4.5\t1\t5<\t1\t0>\t\n",
+    "padding": "m/z   RT (min)  intensity<  traceID  envelopeID>\n 4.5   1.5   5<  1  0>\n",
+    "spaces": "mz rt intensity trace envelope\n  4.5 1.5\t5   [0|1] 0 \n",
+    "numpy's header": "# mz rt intensity< traceID envelopeID>\n4.5 1.5 5< 1 0>\n",
+    "an accent": "mz,rt,intensity,café<,traceID,envelopeID>\n4.5,1,5,thé<,1,0>\n\x1a",
+    "no header": "<m/z;RT;intensity;traceID;envelopeID\r\n>4,5;1;5<;1;0>\r\n",
+}
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16", "utf-16-be"])
+@pytest.mark.parametrize("name", WRITTEN_BACK)
+def test_a_write_changes_only_the_trace_and_the_envelope(save, name, encoding):
+    before = re.sub(r"<[^>]*>|\[|\|\d\]", "", WRITTEN_BACK[name])
+    after = re.sub(r"[<>\]]|\[\d\|", "", WRITTEN_BACK[name])
+    store = CsvPointStore(save(before.encode(encoding)))
+    points, _ = store.read()
+    store.write([0], overwrite=True)
+    assert store.path.read_bytes() == after.encode(encoding)
+    assert [found.tolist() for found in store.read()] == [points.tolist(), [0]]
 
 
 def test_a_failed_write_leaves_the_old_file_whole(save, monkeypatch):
@@ -122,13 +138,14 @@ def test_bad_points_and_ids_are_refused(save):
         CsvPointStore(save(ANNOTATED.replace("4,2", "4.5,2"))).read()
 
 
-def test_exports_are_paired_by_their_points_whatever_the_order_and_precision(tmp_path):
+@pytest.mark.parametrize("unit", [1, 60, 1 / 60])
+def test_exports_are_paired_whatever_their_order_precision_and_time_unit(tmp_path, unit):
     rng = np.random.default_rng(0)
     points = np.c_[
         rng.uniform(400, 401, 500), rng.integers(0, 9, 500) * 1.55, rng.random(500) * 1e7
     ]
     labels, order = rng.integers(-2, 5, 500), rng.permutation(500)
-    coarse = np.c_[points[:, 0].round(6), points[:, 1:].astype(np.float32)]
+    coarse = np.c_[points[:, 0].round(6), (points[:, 1:] / [unit, 1]).astype(np.float32)]
     write_points(tmp_path / "a.csv", points, labels)
     write_points(tmp_path / "b.csv", coarse[order], labels[order])
     labels_true, labels_pred, found = pair_exports(tmp_path / "a.csv", tmp_path / "b.csv")

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -37,7 +39,7 @@ def test_traces_are_written_back_in_batches(server, store):
     assert isinstance(store, PointStore)
     assert_array_equal(segment_store(store, DBSCAN(eps=1.5, min_samples=2)), LABELS)
     assert_array_equal(server.traces[::-1], LABELS + 1)
-    assert server.calls.count(POST) == 3
+    assert server.calls.count(POST) == 4
 
 
 def test_work_done_since_the_read_is_not_overwritten_unasked(server, store):
@@ -57,10 +59,46 @@ def test_labels_for_another_run_are_refused(server, store):
         store.write(LABELS)
 
 
-def test_ids_of_empty_traces_are_not_used_again(server, store):
-    server.largest_trace = 10
-    store.write(LABELS)
-    assert np.unique(server.traces).tolist() == [0, 11, 12, 13, 14]
+def test_labels_are_stored_as_given_and_join_no_envelope_of_an_erased_trace(server, store):
+    server.envelopes = {2: 7, 10: 0}
+    labels = segment_store(store, DBSCAN(eps=1.5, min_samples=2))
+    assert_array_equal(labels, store.read()[1])
+    assert server.gettracemap({}) == {}
+
+
+@pytest.mark.parametrize("done", range(7))
+def test_a_replacement_that_fails_at_any_action_is_finished_by_repeating_it(server, store, done):
+    server.traces[::-1], server.envelopes = LABELS + 1, {1: 5, 2: 5, 3: 5, 4: 6, 6: 6, 30: 0}
+    labels = np.where(LABELS > 0, LABELS + 4, LABELS)
+    server.actions_until_failure = done
+    with pytest.raises(OSError, match=r"disk full.*write the same labels again"):
+        store.write(labels, overwrite=True)
+    HttpPointStore(server.url).write(labels, overwrite=True)
+    assert_array_equal(store.read()[1], labels)
+    assert (server.getenvelopeinfo(5), server.getenvelopeinfo(6)) == ([1], [])
+
+
+@pytest.mark.parametrize(("seconds_per_trace", "most_requests"), [(0.002, 6), (0.1, 17), (9, 7)])
+def test_requests_are_sized_by_the_time_that_the_last_took(
+    monkeypatch, seconds_per_trace, most_requests
+):
+    n_traces = 600 if seconds_per_trace < 1 else 10
+    with StandIn(np.ones((n_traces, 3))) as server:
+        clock = SimpleNamespace(monotonic=lambda: server.clock)
+        monkeypatch.setattr("specalign.io._stores._http.time", clock)
+        server.seconds_per_trace = seconds_per_trace
+        HttpPointStore(server.url).write(np.arange(n_traces))
+    assert len(set(server.traces)) == n_traces
+    assert max(server.durations) < 60
+    assert max(server.durations[1:]) <= max(5.001, seconds_per_trace)
+    assert len(server.durations) <= most_requests
+
+
+def test_a_trace_larger_than_a_batch_is_sent_in_parts(server, store):
+    store.write(np.zeros(21, dtype=int))
+    assert (set(server.traces), server.calls.count(POST)) == ({1}, 3)
+    store.write(np.zeros(21, dtype=int))
+    assert server.calls.count(POST) == 3
 
 
 FAULTS = [
@@ -89,9 +127,9 @@ def test_a_failed_write_says_what_was_written_and_can_be_resumed(
     server, store, fault, error, message
 ):
     server.faults = {(POST, 1): fault}
-    with pytest.raises(error, match=f"{message}.* 7 of 20 points were written.*traces: 1"):
+    with pytest.raises(error, match=f"{message}.* 5 of 20 points were written.*traces: 1"):
         store.write(LABELS)
-    assert np.count_nonzero(server.traces) == 7
+    assert np.count_nonzero(server.traces) == 5
     store.write(LABELS)
     assert_array_equal(server.traces[::-1], LABELS + 1)
 
