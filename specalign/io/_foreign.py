@@ -13,7 +13,7 @@ _BY_FIRST_BYTES = {
     b"7z\xbc\xaf": "a 7-Zip archive; unpack it first",
     b"Rar!": "a RAR archive; unpack it first",
     b"\x01\xa1F\x00": f"a Thermo raw file; {_CONVERT}",
-    b"MATLAB 7.3": "a MATLAB file of version 7.3; in MATLAB, save it again with the option -v7",
+    b"MATLAB 7.": "a MATLAB file of version 7.3; in MATLAB, save it again with the option -v7",
     b"\x89HDF": "an HDF5 or netCDF-4 file; export it as text, mzML or classic netCDF",
     b"%PDF": "a PDF document; pass the data that the instrument exported",
     b"\x89PNG": "a PNG picture; pass the data that the instrument exported",

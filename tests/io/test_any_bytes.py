@@ -10,6 +10,7 @@ import pytest
 
 from specalign.io import read_chromatograms, read_points, read_spectra
 from tests.io import writers
+from tests.io.spectra import native
 
 PIECES = [
     *(bytes([byte]) for byte in b'\0\n\r\t ,;."-e#=<>9J\xff'),
@@ -38,6 +39,17 @@ SAMPLES = {
     "gzip": (read_spectra, gzip.compress(b"1,2\n2,3\n", mtime=0)),
     "jcamp": (read_spectra, writers.jcamp("10AJT%jT\n5AjV\n1c", NPOINTS=10, YFACTOR=2)),
     "spc": (read_spectra, writers.spc([[1, 2], [3, 4]], axis=[1, 2], own_axes=True)),
+    "prefixed": (read_spectra, ",R10,R12,R14,fat\n1,4,6,5,9\n2,7,9,8,3\n"),
+    "sections": (read_spectra, "[A]\nx\n[Chromatogram]\nIntensity Multiplier,2\n1,5\n2,6\n[B]\n"),
+    "region": (read_spectra, "# LEFT = 2.0 ppm. RIGHT = -1 ppm.\n# SIZE = 2\n5\n6+1i\n"),
+    "opus": (read_spectra, native.opus(native.opus_blocks([1, 2, 3]))),
+    "opus series": (read_spectra, native.opus(native.opus_blocks([[1, 2], [3, 4]]))),
+    "wdf": (read_spectra, native.wdf([[1, 2], [3, 4]], [5, 6])),
+    "matlab": (
+        read_spectra,
+        native.matlab({"a": native.data_set(np.eye(2, 3), [1, 2, 3], ["a", "b"])}),
+    ),
+    "4.mat": (read_spectra, native.matlab({"X": np.eye(2, 3), "nm": [1, 2, 3]}, format="4")),
     "xlsx": (read_spectra, workbook),
     "pdata/1/procs": (lambda path: read_spectra(path.parent), experiment),
     "points": (read_points, "m/z,RT,intensity,traceID\n1.5,2,3,0\n4.5,5,6,1\n"),

@@ -46,6 +46,16 @@ def test_nmr_spectra(samples):
         assert_allclose(found.x_axis[[0, top, -1]], positions, rtol=0, atol=step)
 
 
+def test_spc_values_equal_those_of_spc_io(data_folder):
+    import spc_io
+
+    for path in (data_folder / "files/optical").glob("*.spc"):
+        with path.open("rb") as file:
+            assert_array_equal(
+                read_spectra(path).X[0], spc_io.SpcRaw.from_bytes_io(file).subs[0].yarray
+            )
+
+
 def test_jcamp_values_equal_those_of_nmrglue_and_jcamp(data_folder):
     import jcamp
     import nmrglue

@@ -18,7 +18,7 @@ from specalign.io._tables._table import TextOptions
 # A count of repeats lets a few bytes stand for any number of points. Real files hold about one
 # point in each byte, and the longest spectra a quarter of what any file is allowed.
 _POINTS_PER_BYTE, _POINTS_ALWAYS_ALLOWED = 32, 2**22
-_DECIMAL_COMMA = re.compile(r"(?<![0-9,])([0-9]+),([0-9]+)(?!,?[0-9])")
+_DECIMAL_COMMA = re.compile(r"(?<![0-9])([0-9]+),([0-9]+)")
 _NUMERIC_LABELS = ("FIRSTX", "LASTX", "DELTAX", "FIRSTY", "XFACTOR", "YFACTOR")
 _REAL = r"[+-]?[0-9]*[.,]?[0-9]+(?:[eE][+-]?[0-9]{1,2})?"
 # The kind of reference and its name, then a point and that point's shift.

@@ -86,7 +86,7 @@ def _marked_encoding(head: bytes) -> str | None:
 
 def _is_binary(head: bytes) -> bool:
     """Return whether control bytes are common. NULs that pad the fields of a header are not."""
-    unpadded = re.sub(rb"(?<=[ -~])\0+(?=[ -~\t\r\n]|\Z)", b"", head)
+    unpadded = re.sub(rb"\0{2,}", b"", head)
     return len(re.findall(rb"[\0-\x08\x0e-\x19]", unpadded)) > 2 + len(unpadded) / 20
 
 

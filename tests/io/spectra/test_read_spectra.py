@@ -59,6 +59,19 @@ def test_axes_that_differ_are_refused_by_name_or_resampled(save):
         read_spectra([paths[0], save("900,1\n901,2\n")], resample=True)
 
 
+def test_a_cubic_spline_keeps_a_narrow_band_and_the_gaps(save):
+    def band(x):
+        return np.exp(-0.5 * ((x - 20.5) / 1.5) ** 2)
+
+    axis, target = np.arange(40.0, 0, -1), np.arange(0.5, 40)
+    path = save(table(np.c_[axis, np.where(axis == 5, np.nan, band(axis))]))
+    linear, cubic = (
+        read_spectra(path, resample=target, interpolation=way).X[0] for way in ("linear", "cubic")
+    )
+    assert np.nanmax(np.abs(cubic - band(target))) < 0.005 < 0.05 < 1 - np.nanmax(linear)
+    assert target[np.isnan(cubic)].tolist() == target[np.isnan(linear)].tolist() == [0.5, 4.5, 5.5]
+
+
 def test_the_result_feeds_an_estimator_as_it_is(tmp_path):
     axis = np.linspace(9, 1, 200)
     X = [np.exp(-((axis - centre) ** 2) / 0.02) for centre in (4.9, 5, 5.1, 5)]
@@ -140,6 +153,8 @@ def test_a_missing_extra_is_named(save, monkeypatch, module, content):
         {"resample": "yes"},
         {"x_column": 0.5},
         {"sheet": 1.5},
+        {"interpolation": "sinc"},
+        {"nucleus": 13},
     ],
     ids=str,
 )

@@ -190,7 +190,7 @@ def test_an_ambiguous_table_names_the_argument_that_settles_it(
 def test_a_table_without_an_axis_must_be_called_so(save, header):
     bands = pd.DataFrame(X).add_prefix("band_").rename_axis("id")
     path = save(bands.to_csv(header=header, index=header))
-    with pytest.raises(ValueError, match="x_column"):
+    with pytest.raises(ValueError, match="layout='rows'"):
         read_spectra(path)
     spectra = read_spectra(path, x_column=False, layout="rows")
     assert_array_equal(spectra.X, X)
