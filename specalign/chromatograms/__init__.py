@@ -4,7 +4,7 @@
 
 1. `_reference` chooses the reference run, and `_peaks` each analyte's peak in it.
 2. `_time_maps` aligns every group freely, for one anchor each.
-3. `_global_fit` lays a curve through the anchors of a run, by `_lowess`.
+3. `_base.global_fit` lays a curve through the anchors of a run, by `_base.lowess`.
 4. `_time_maps` aligns every group again, in a band around that curve.
 5. `_warping` reads the traces and the areas through those maps.
 

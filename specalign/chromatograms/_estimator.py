@@ -14,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 from specalign._base.arrays import BoolArray, FloatArray, Rows, float_dtype
 from specalign._base.blocks import check_threads, check_verbose, with_progress
 from specalign._base.fitting import all_or_nothing
+from specalign._base.global_fit import Fitter
 from specalign._base.lazy import is_lazy, map_lazily
 from specalign._base.messages import name_rows, warn
 from specalign._base.naming import public
@@ -24,7 +25,6 @@ from specalign.chromatograms import _validation
 from specalign.chromatograms._pairs._settings import Settings
 from specalign.chromatograms._result import RunAlignment
 from specalign.chromatograms._runs._blocks import Runs
-from specalign.chromatograms._runs._global_fit import Fitter
 from specalign.chromatograms._runs._peaks import find_peaks
 from specalign.chromatograms._runs._reference import (
     borrow_absent,

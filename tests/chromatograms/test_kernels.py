@@ -7,6 +7,7 @@ from scipy.signal import savgol_filter
 from sklearn.isotonic import isotonic_regression
 
 from specalign import ChromatogramAligner
+from specalign._base.lowess import local_lines
 from specalign.chromatograms import (
     affine_align,
     align_pair,
@@ -18,7 +19,6 @@ from specalign.chromatograms._pairs._groups import Groups
 from specalign.chromatograms._pairs._resampling import integrate, resample
 from specalign.chromatograms._pairs._settings import SIMILARITIES
 from specalign.chromatograms._pairs._similarity import row_quantiles
-from specalign.chromatograms._runs._lowess import local_lines
 from tests.chromatograms import naive
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from specalign._base.arrays import BoolArray, FloatArray
 from specalign._base.blocks import run_blocks
+from specalign._base.global_fit import Fitter, GlobalFit
 from specalign.chromatograms._pairs._affine_path import best_paths
 from specalign.chromatograms._pairs._constraint import Bands
 from specalign.chromatograms._pairs._groups import Groups, require_same_fragments
@@ -17,7 +18,6 @@ from specalign.chromatograms._pairs._similarity import compare, gaps_and_maxima
 from specalign.chromatograms._pairs._smoothing import smoothed
 from specalign.chromatograms._pairs._time_map import mapped_times, strongest_matches
 from specalign.chromatograms._runs._blocks import Block, Runs
-from specalign.chromatograms._runs._global_fit import Fitter, GlobalFit
 
 # From how many anchors on a global fit may constrain a path: found ones may be wrong.
 _LEAST_FOUND_ANCHORS, _LEAST_GIVEN_ANCHORS = 10, 3

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from specalign._base.arrays import FloatArray
-from specalign.chromatograms._runs._lowess import local_lines, lowess
+from specalign._base.lowess import local_lines, lowess
 
 _CLASSIC_SPAN, _ROBUST_SPAN = 0.1, 1 / 6
 # With fewer neighbours LOWESS runs through every anchor, and its residuals say nothing.
