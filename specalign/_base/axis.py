@@ -46,7 +46,7 @@ class Axis:
                 "If an earlier step crops the spectra, pass the cropped axis."
             )
         directions = np.sign(np.diff(values))
-        wrong = np.flatnonzero(directions * np.sign(values[-1] - values[0]) <= 0)
+        wrong = np.flatnonzero(directions * (np.sign(directions.sum()) or 1) <= 0)
         if len(wrong):
             column = wrong[0]
             raise ValueError(
@@ -100,11 +100,19 @@ class Axis:
         """Return the mask of the columns that the `exclude` parameter leaves."""
         included = np.ones(len(self.values), dtype=np.bool_)
         if exclude is not None:
-            for start, stop in self.column_ranges("exclude", exclude):
+            pairs = [pair for pair in check_ranges("exclude", exclude) if not self._in_gap(pair)]
+            for start, stop in self.column_ranges("exclude", pairs):
                 included[start:stop] = False
         if not included.any():
             raise ValueError(f"exclude={exclude!r} leaves no column; exclude narrower ranges.")
         return included
+
+    def _in_gap(self, pair: FloatArray) -> bool:
+        """Return whether a range has been cut out of the axis already."""
+        low, high = np.sort(pair)
+        sides = self.values < low, self.values > high
+        n_before = sides[self.falling].sum()
+        return bool((sides[0] | sides[1]).all() and n_before in self.stretches()[1:, 0])
 
     def stretches(self, included: BoolArray | None = None) -> IntArray:
         """Return the half-open ranges of included columns that no gap in the axis interrupts."""

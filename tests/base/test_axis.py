@@ -58,3 +58,18 @@ def test_ranges_without_an_axis_are_half_open():
 def test_a_range_that_was_meant_for_an_axis_is_refused_without_one(pair):
     with pytest.raises(ValueError, match="pass x_axis"):
         Axis.from_parameter(None, 10).included(pair)
+
+
+def test_the_join_of_two_swapped_blocks_is_named():
+    with pytest.raises(ValueError, match="from 1 to 9 at column 4"):
+        Axis.from_parameter([4, 3, 2, 1, 9, 8, 7, 6], 8)
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+def test_a_range_that_was_cut_out_may_still_be_excluded(direction):
+    axis = Axis(np.r_[0.0:10, 30:40][::direction])
+    assert axis.included((12, 28)).all()
+    assert axis.included([(28, 12), (20, 30)]).sum() == 19
+    for empty in [(3.2, 3.4), (50, 60)]:
+        with pytest.raises(ValueError, match="off the axis or empty"):
+            axis.included(empty)
