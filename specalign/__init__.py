@@ -1,6 +1,7 @@
 """scikit-learn estimators that align, normalise and segment spectra and chromatograms."""
 
 from specalign._base.messages import SpecalignWarning
+from specalign.binning import SpectrumBinner
 from specalign.chromatograms import ChromatogramAligner
 from specalign.icoshift import MisaIcoshift
 from specalign.normalize import HistogramMatchNormalizer, ProbabilisticQuotientNormalizer
@@ -16,6 +17,7 @@ __all__ = [
     "ProbabilisticQuotientNormalizer",
     "RegisterSpec",
     "SpecalignWarning",
+    "SpectrumBinner",
     "TraceSegmenter",
     "__version__",
 ]

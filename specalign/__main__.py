@@ -10,6 +10,7 @@ from specalign import (
     HistogramMatchNormalizer,
     MisaIcoshift,
     RegisterSpec,
+    SpectrumBinner,
     TraceSegmenter,
     __version__,
     datasets,
@@ -40,6 +41,18 @@ def _normalize() -> str:
     return f"spread of dilution in unaligned spectra: {before:.0%} -> {after:.0%}"
 
 
+def _binning() -> str:
+    data = datasets.make_nmr_spectra(random_state=0)
+    binner = SpectrumBinner(0.2, x_axis=data.x_axis).fit(data.X)
+    before, after = (
+        cross_val_score(PLSRegression(5, scale=False), table, data.y).mean()
+        for table in (data.X, binner.transform(data.X))
+    )
+    return (
+        f"R2 of PLS on {len(binner.output_axis_)} buckets, unaligned: {before:.2f} -> {after:.2f}"
+    )
+
+
 def _chromatograms() -> str:
     data = datasets.make_chromatograms(4, interference=0.3, random_state=0)
     reference, apexes = data.apexes[0], data.apexes[1:]
@@ -61,6 +74,7 @@ if __name__ == "__main__":
         (MisaIcoshift, _icoshift),
         (RegisterSpec, _register),
         (HistogramMatchNormalizer, _normalize),
+        (SpectrumBinner, _binning),
         (ChromatogramAligner, _chromatograms),
         (TraceSegmenter, _traces),
     ):

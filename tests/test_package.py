@@ -12,7 +12,7 @@ import pytest
 import specalign
 
 PACKAGE = Path(specalign.__file__).parent
-METHODS = {"icoshift", "register", "normalize", "chromatograms", "traces"}
+METHODS = {"icoshift", "register", "normalize", "binning", "chromatograms", "traces"}
 MAY_IMPORT = {
     "_base": set(),
     "metrics": {"_base"},

@@ -71,10 +71,7 @@ class SpectrumTransformer(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEs
             The input names, if they read as the output axis or there is no `x_axis` and the
             columns stay the same. Otherwise the output axis, as text that reads back exactly.
         """
-        names, labels = super().get_feature_names_out(input_features), self._labels
-        unnamed = input_features is None and not hasattr(self, "feature_names_in_")
-        if unnamed and labels is not None and not only_count(labels):
-            names = _as_names(labels)  # scikit-learn keeps only labels that are text
+        names, labels = self._input_names(input_features), self._labels
         output_axis = self._output_axis()
         if self.x_axis is None and np.array_equal(output_axis, self.x_axis_):
             return names
@@ -82,7 +79,7 @@ class SpectrumTransformer(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEs
             kept = np.isin(labels, output_axis)
             if np.array_equal(labels[kept], output_axis):
                 return names[kept]
-        return _as_names(output_axis)
+        return as_names(output_axis)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -102,6 +99,13 @@ class SpectrumTransformer(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEs
     @abstractmethod
     def _transform_rows(self, X: Rows) -> FloatArray:
         """Transform validated rows."""
+
+    def _input_names(self, input_features: ArrayLike | None) -> NDArray[np.object_]:
+        names = super().get_feature_names_out(input_features)
+        unnamed = input_features is None and not hasattr(self, "feature_names_in_")
+        if unnamed and self._labels is not None and not only_count(self._labels):
+            return as_names(self._labels)  # scikit-learn keeps only labels that are text
+        return names
 
     def _transform_validated(self, X: Rows) -> FloatArray:
         return self._restore_blanks(X, self._transform_rows(X))
@@ -148,7 +152,8 @@ class SpectrumTransformer(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEs
         return X if lazy else rows
 
 
-def _as_names(positions: FloatArray) -> NDArray[np.object_]:
+def as_names(positions: FloatArray) -> NDArray[np.object_]:
+    """Return positions as feature names that read back exactly."""
     return np.array([repr(value) for value in positions.tolist()], dtype=object)
 
 

@@ -12,6 +12,8 @@ from sklearn.pipeline import make_pipeline
 
 from tests.contract.case import CASES, TRANSFORMERS, outcome, parametrize
 
+SCORED = [case for case in TRANSFORMERS if hasattr(case.estimator, "score")]
+
 
 @parametrize(CASES)
 def test_input_is_never_modified(case):
@@ -106,7 +108,7 @@ def test_a_stored_estimator_works_from_a_memory_map(case, tmp_path):
     assert_array_equal(restored.transform(X), estimator.transform(X))
 
 
-@parametrize(TRANSFORMERS)
+@parametrize(SCORED)
 def test_score_honours_sample_weight(case):
     X = case.make_data()
     estimator = case.new().fit(X)
@@ -114,7 +116,7 @@ def test_score_honours_sample_weight(case):
     assert estimator.score(X, sample_weight=only_second) == pytest.approx(estimator.score(X[1:2]))
 
 
-@parametrize(TRANSFORMERS)
+@parametrize(SCORED)
 def test_a_pipeline_scores_under_metadata_routing(case):
     X = case.make_data()
     with config_context(enable_metadata_routing=True):

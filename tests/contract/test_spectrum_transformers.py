@@ -11,19 +11,23 @@ from sklearn.pipeline import make_pipeline
 
 from tests.contract.case import SPECTRUM_TRANSFORMERS, outcome, parametrize
 
-pytestmark = parametrize(SPECTRUM_TRANSFORMERS)
+every_transformer = parametrize(SPECTRUM_TRANSFORMERS)
+# A binner corrects nothing, has no score, and gives other columns than it gets.
+every_corrector = parametrize([c for c in SPECTRUM_TRANSFORMERS if hasattr(c.estimator, "score")])
 
 
 def unit_axis(X):
     return 100.0 + np.arange(X.shape[1])
 
 
+@every_corrector
 def test_a_falling_axis_works_like_a_rising_one(case):
     X = case.make_data()
     rising, falling = (outcome(case.new(x_axis=sign * unit_axis(X)), X) for sign in (1, -1))
     assert_allclose(falling, rising, atol=0.02 * np.ptp(X))
 
 
+@every_transformer
 @pytest.mark.parametrize("library", ["pandas", "polars"])
 def test_column_labels_serve_as_the_axis(case, library):
     X = case.make_data()
@@ -34,6 +38,7 @@ def test_column_labels_serve_as_the_axis(case, library):
     assert_array_equal(outcome(case.new(x_axis="columns"), frame), expected)
 
 
+@every_transformer
 def test_reordered_column_labels_are_refused(case):
     X = case.make_data()
     frame = pd.DataFrame(X, columns=unit_axis(X))
@@ -41,24 +46,27 @@ def test_reordered_column_labels_are_refused(case):
         case.new(x_axis="columns").fit(frame).transform(frame.iloc[:, ::-1])
 
 
+@every_transformer
 def test_the_axis_reaches_the_next_step_exactly(case):
     X = case.make_data()
     axis = unit_axis(X) + 1 / 3
     steps = make_pipeline(case.new(x_axis=axis), case.new(x_axis="columns"))
     steps.set_output(transform="pandas").fit(X)
-    assert_array_equal(steps[-1].x_axis_, axis)
+    assert_array_equal(steps[-1].x_axis_, getattr(steps[0], "output_axis_", axis))
 
 
+@every_transformer
 @pytest.mark.parametrize(("value", "word"), [(np.nan, "NaN"), (np.inf, "infinity")])
-@pytest.mark.parametrize("method", ["fit", "transform", "score"])
-def test_a_missing_value_is_located(case, value, word, method):
+def test_a_missing_value_is_located(case, value, word):
     X = case.make_data()
     estimator = case.new().fit(X)
     X[3, 17] = value
-    with pytest.raises(ValueError, match=f"{word} in row 3, column 17.*fill"):
-        getattr(estimator, method)(X)
+    for method in {"fit", "transform", "score"} & set(dir(estimator)):
+        with pytest.raises(ValueError, match=f"{word} in row 3, column 17.*fill"):
+            getattr(estimator, method)(X)
 
 
+@every_transformer
 def test_a_wrong_width_is_refused(case):
     X = case.make_data()
     with pytest.raises(ValueError, match=f"expecting {X.shape[1]} features.*training axis"):
@@ -67,6 +75,7 @@ def test_a_wrong_width_is_refused(case):
         case.new(x_axis=np.arange(9)).fit(X)
 
 
+@every_corrector
 def test_flat_rows_pass_through_under_one_warning(case):
     X = case.make_data()
     with_flat = np.vstack([X, np.zeros_like(X[0]), np.full_like(X[0], 7)])
@@ -78,6 +87,7 @@ def test_flat_rows_pass_through_under_one_warning(case):
     assert_allclose(result[:-2], outcome(case.new(), X), atol=1e-9 * np.ptp(X))
 
 
+@every_transformer
 def test_integers_give_floats(case):
     X = case.make_data()
     counts = np.rint(X * 1e6 / X.max()).astype(np.int32)
@@ -98,18 +108,21 @@ ODD_DATA = {
 }
 
 
+@every_transformer
 @pytest.mark.parametrize("kind", ODD_DATA)
 def test_odd_data_give_finite_results(case, kind):
     rng = np.random.default_rng(0)
     for shape in [(1, 1), (1, 2), (3, 3), (40, 7), (1, 33), (2, 100), (5, 1500)]:
         X, estimator = ODD_DATA[kind](rng, shape), case.new()
         with warnings.catch_warnings(action="ignore", category=UserWarning):
-            result, score = outcome(estimator, X), estimator.score(X)
-        assert result.shape == shape
+            result = outcome(estimator, X)
+            score = estimator.score(X) if hasattr(estimator, "score") else 0
+        assert result.shape == (len(X), len(getattr(estimator, "output_axis_", X.T)))
         assert np.isfinite(result).all(), shape
         assert np.isfinite(score), shape
 
 
+@every_corrector
 @pytest.mark.parametrize("lazy", [False, True])
 def test_nan_inside_exclude_passes_through(case, lazy):
     import dask.array
