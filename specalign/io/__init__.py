@@ -1,6 +1,6 @@
 """Files and point stores, to arrays and back."""
 
-from specalign.io._ms._read_chromatograms import Chromatograms, read_chromatograms
+from specalign.io._ms._chromatograms._read import Chromatograms, read_chromatograms
 from specalign.io._ms._read_points import read_points
 from specalign.io._spectra._read import read_spectra
 from specalign.io._spectra._result import Spectra

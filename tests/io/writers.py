@@ -60,11 +60,14 @@ def mzml_array(accession, values, dtype="<f8", zipped=False, unit=None):
     return f"<binaryDataArray>\n{terms}<binary>{text}</binary></binaryDataArray>\n"
 
 
-def scan(time, mz, intensity, level=1, sign="+", unit="UO:0000010", **coding):
+def scan(time, mz, intensity, level=1, sign="+", unit="UO:0000010", name="", more="", **coding):
     return (
-        f'<spectrum defaultArrayLength="{len(mz)}">\n{term("MS:1000511", level)}'
+        f'<spectrum id="{name}" defaultArrayLength="{len(mz)}">\n'
+        + (term("MS:1000511", level) if level else "")
         + term({"+": "MS:1000130", "-": "MS:1000129"}[sign])
-        + f"<scanList><scan>{term('MS:1000016', time, unit=unit)}</scan></scanList>\n"
+        + "<scanList><scan>"
+        + ("" if time is None else term("MS:1000016", time, unit=unit))
+        + f"</scan></scanList>\n{more}"
         + mzml_array("MS:1000514", mz, **coding)
         + mzml_array("MS:1000515", intensity, **coding)
         + "</spectrum>\n"

@@ -1,179 +1,44 @@
 """The scans and chromatograms of mzML and mzXML, streamed, and decoded only when asked for."""
 
-import re
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import chain
 from pathlib import Path
 from xml.parsers import expat
 
-from specalign._base.arrays import FloatArray
 from specalign.io._files import MOST_POINTS, check_point_count, fail, open_bytes, shown
-from specalign.io._ms._binary import Coding, DamagedError
-
-Terms = dict[str, dict[str, str]]
+from specalign.io._ms._binary import Allowance
+from specalign.io._ms._entry import Entry, StoredArray, Terms
+from specalign.io._ms._other_formats import IMAGING, describe_xml
+from specalign.io._ms._skipping import without_scans
 
 _BYTES_AT_ONCE = 2**20
-_ARRAYS = {"MS:1000514": "m/z", "MS:1000515": "intensity", "MS:1000595": "time"}
-_DTYPES = {"MS:1000521": "<f4", "MS:1000523": "<f8", "MS:1000519": "<i4", "MS:1000522": "<i8"}
-_NUMPRESS = {"MS:1002312": "linear", "MS:1002313": "pic", "MS:1002314": "slof"}
-_ZIPPED_NUMPRESS = {"MS:1002746": "linear", "MS:1002747": "pic", "MS:1002748": "slof"}
-_ZLIB, _UNCOMPRESSED = "MS:1000574", "MS:1000576"
-_SECONDS = {"second": 1.0, "minute": 60.0, "hour": 3600.0, "millisecond": 1e-3}
-_UNITS = {"UO:0000010": "second", "UO:0000031": "minute", "MS:1000038": "minute"}
-_UNITS |= {"UO:0000032": "hour", "UO:0000028": "millisecond"}
-_DURATION = re.compile(r"(-?)P(?:0D)?T?(?:([\d.]+)H)?(?:([\d.]+)M)?(?:([\d.]+(?:[eE][+-]?\d+)?)S)?")
-
-
-@dataclass
-class Stored:
-    """An array as the file has it."""
-
-    line: int
-    count: int
-    terms: Terms = field(default_factory=dict)
-    text: list[str] = field(default_factory=list)
-
-
-@dataclass
-class Entry:
-    """A spectrum, a chromatogram or an mzXML scan, with the terms of all that it contains."""
-
-    path: Path
-    kind: str
-    line: int
-    attributes: dict[str, str]
-    terms: Terms = field(default_factory=dict)
-    arrays: list[Stored] = field(default_factory=list)
-
-    def number(self, text: str | None, meaning: str) -> float:
-        """Return a finite number that the entry must have."""
-        try:
-            if abs(value := float(text or "")) < 1e300:
-                return value
-        except ValueError:
-            pass
-        found = "is missing" if text is None else f"is {shown(text)}, not a number"
-        fail(self.path, f"the {meaning} of a {self.kind} {found}", self.line)
-
-    def value(self, term: str) -> str | None:
-        """Return the value of a term. Those of a precursor or a product have that prefix."""
-        return self.terms.get(term, {}).get("value")
-
-    def has_array(self, name: str) -> bool:
-        """Return whether there is an array of "m/z", "intensity" or "time", or none at all."""
-        names = [_ARRAYS.get(term) for array in self.arrays for term in array.terms]
-        return name in names or not names
-
-    def ms_level(self) -> int | None:
-        """Return the MS level, or None for the spectrum of another detector."""
-        level = self.attributes.get("msLevel") or self.value("MS:1000511")
-        if level is not None:
-            return int(self.number(level, "MS level"))
-        is_mass = self.kind == "scan" or any("MS:1000514" in array.terms for array in self.arrays)
-        return (2 if "MS:1000580" in self.terms else 1) if is_mass else None
-
-    def polarity(self) -> str | None:
-        """Return "positive", "negative" or None."""
-        if "MS:1000130" in self.terms or self.attributes.get("polarity") == "+":
-            return "positive"
-        if "MS:1000129" in self.terms or self.attributes.get("polarity") == "-":
-            return "negative"
-        return None
-
-    def seconds(self, unit: str | None) -> float:
-        """Return the time of a scan. `unit` stands in for one that the file leaves out."""
-        if self.kind != "scan":
-            time = self.number(self.value("MS:1000016"), "scan start time")
-            return time * self._time_unit(self.terms["MS:1000016"], unit)
-        text = self.attributes.get("retentionTime")
-        found = _DURATION.fullmatch(text or "")
-        if not found or not any(found.groups()[1:]):
-            return self.number(text, "retention time")
-        hours, minutes, seconds = (self.number(part or "0", "time") for part in found.groups()[1:])
-        return (3600 * hours + 60 * minutes + seconds) * (-1 if found[1] else 1)
-
-    def _time_unit(self, term: dict[str, str], otherwise: str | None = None) -> float:
-        unit = _UNITS.get(term.get("unitAccession", "")) or term.get("unitName", "").lower()
-        if not unit and otherwise:
-            return 60.0 if otherwise == "min" else 1.0
-        if unit.removesuffix("s") not in _SECONDS:
-            remedy = "; pass time_unit" * (self.kind == "spectrum")
-            found = f"the unknown unit {shown(unit)}" if unit else f"no unit{remedy}"
-            fail(self.path, f"the time of a {self.kind} has {found}", self.line)
-        return _SECONDS[unit.removesuffix("s")]
-
-    def decode(self, axis: str) -> tuple[FloatArray, FloatArray]:
-        """Return the "m/z" or "time" array, in seconds, and the intensities."""
-        found: dict[str, FloatArray] = {}
-        for array in self.arrays:
-            try:
-                found |= self._peaks(array) if self.kind == "scan" else self._named(array, axis)
-            except DamagedError as error:
-                fail(self.path, str(error), array.line)
-        declared = self.attributes.get("defaultArrayLength") or self.attributes.get("peaksCount")
-        if not found and declared == "0":
-            found = dict.fromkeys((axis, "intensity"), Coding().from_bytes(b""))
-        if not {axis, "intensity"} <= set(found) or len(found[axis]) != len(found["intensity"]):
-            fail(
-                self.path,
-                f"a {self.kind} lacks {axis} and intensity arrays of one length",
-                self.line,
-            )
-        return found[axis], found["intensity"]
-
-    def _named(self, array: Stored, axis: str) -> dict[str, FloatArray]:
-        term = next(
-            (term for term in array.terms if _ARRAYS.get(term) in (axis, "intensity")), None
-        )
-        if term is None:
-            return {}
-        values = _coding(array.terms).from_text("".join(array.text), array.count)
-        unit = self._time_unit(array.terms[term]) if _ARRAYS[term] == "time" else 1
-        return {_ARRAYS[term]: values if unit == 1 else values * unit}
-
-    def _peaks(self, array: Stored) -> dict[str, FloatArray]:
-        stated = array.terms["peaks"]
-        compression, precision = (
-            stated.get("compressionType", "none"),
-            stated.get("precision", "32"),
-        )
-        content = stated.get("contentType", "m/z-int")
-        if compression not in ("none", "zlib"):
-            raise DamagedError(f"the compression {shown(compression)} is unknown; use zlib or none")
-        if precision not in ("32", "64") or stated.get("byteOrder", "network") != "network":
-            raise DamagedError("the peaks are not 32-bit or 64-bit floats in network order")
-        if not array.count:  # some converters store one pair of zeros in an empty scan
-            return {}
-        coding = Coding(">f4" if precision == "32" else ">f8", compression == "zlib")
-        if content != "m/z-int":
-            return {content: coding.from_text("".join(array.text), array.count)}
-        pairs = coding.from_text("".join(array.text), 2 * array.count)
-        return {"m/z": pairs[::2], "intensity": pairs[1::2]}
-
-
-def _coding(terms: Terms) -> Coding:
-    schemes = _NUMPRESS | _ZIPPED_NUMPRESS
-    for term, stated in terms.items():
-        name = stated.get("name", "")
-        if re.search("(?i)compress|zstd", name) and term not in (*schemes, _ZLIB, _UNCOMPRESSED):
-            raise DamagedError(
-                f"the compression {shown(name)} ({term}) is unknown; convert the file again with "
-                "zlib, Numpress or no compression"
-            )
-    numpress = next((schemes[term] for term in terms if term in schemes), None)
-    dtype = next((_DTYPES[term] for term in terms if term in _DTYPES), None)
-    if not (dtype or numpress):
-        raise DamagedError("an array does not say that it holds 32-bit or 64-bit numbers")
-    zipped = any(term == _ZLIB or term in _ZIPPED_NUMPRESS for term in terms)
-    return Coding(dtype or "<f8", zipped, numpress)
+# Real files nest a dozen elements, and have a handful of arrays in a scan.
+_DEEPEST = 1000
+_MOST_ARRAYS = 1000
+# A group has a handful of terms too, and each reference to it copies them.
+_MOST_SHARED_TERMS = 200
+# Base64 of pairs of 64-bit numbers, with room for line breaks.
+_LONGEST_TEXT = 24 * MOST_POINTS
+_EXTERNAL_DATA = "IMS:1000101"
 
 
 class Document:
-    """Iterates over the entries of a file. `sources` gathers the files that it was made from."""
+    """Iterates over the entries of a file. `sources` gathers the files that it was made from.
 
-    def __init__(self, path: Path, progress: bool = False) -> None:
+    `is_unwanted` sees a scan with no more than its MS level and time, and only where those are
+    quick to find. It saves time, and is no filter: some scans that it would reject still come.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        progress: bool = False,
+        is_unwanted: Callable[[Entry], bool] | None = None,
+    ) -> None:
         self.path, self.sources = path, list[str]()
-        self._progress, self._root, self._prefix, self._characters = progress, "", "", 0
+        self._progress, self._is_unwanted, self._allowance = progress, is_unwanted, Allowance(path)
+        self._root, self._prefix, self._characters, self._depth = "", "", 0, 0
         self._finished: list[Entry] = []
         self._entry: Entry | None = None
         self._groups: dict[str, Terms] = {}
@@ -185,71 +50,121 @@ class Document:
         parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
         parser.StartDoctypeDeclHandler = self._refuse_doctype
         with open_bytes(self.path, self._progress) as stream:
-            piece = stream.read(_BYTES_AT_ONCE).lstrip(b" \t\r\n")
-            while True:
-                try:
-                    parser.Parse(piece, not piece)
-                except expat.ExpatError as error:
-                    fault = "damaged" if piece else "truncated"
-                    reason = expat.ErrorString(error.code)
-                    fail(self.path, f"the XML is {fault} ({reason})", error.lineno)
-                except (LookupError, ValueError) as error:
-                    if self._root or str(self.path) in str(error):
-                        raise
-                    fail(self.path, f"its encoding is not supported ({error}); save it as UTF-8")
+            first = stream.read(_BYTES_AT_ONCE).lstrip(b" \t\r\n")
+            pieces: Iterator[bytes] = chain(
+                [first], iter(partial(stream.read, _BYTES_AT_ONCE), b"")
+            )
+            if self._is_unwanted:
+                tag = "scan" if b"<mzXML" in first and b"<mzML" not in first else "spectrum"
+                pieces = without_scans(pieces, tag.encode(), partial(self._judge, tag))
+            for piece in chain(filter(None, pieces), [b""]):
+                self._parse(piece)
                 finished, self._finished = self._finished, []
                 yield from finished
-                if not piece:
-                    return
-                piece = stream.read(_BYTES_AT_ONCE)
+
+    def chromatograms(self) -> Iterator[Entry]:
+        """Yield the chromatograms that have intensities, and pass over the spectra."""
+        self._is_unwanted = lambda scan: True
+        for entry in self:
+            if entry.kind == "chromatogram" and (entry.has_array("intensity") or not entry.arrays):
+                yield entry
+
+    def _judge(self, kind: str, attributes: dict[str, str], terms: Terms) -> bool:
+        entry = Entry(self.path, self._allowance, kind, 0, attributes, terms)
+        try:
+            return self._is_unwanted is not None and self._is_unwanted(entry)
+        except ValueError:  # the parser will meet the fault again, and knows its line
+            return False
+
+    def _parse(self, piece: bytes) -> None:
+        try:
+            self._parser.Parse(piece, not piece)
+        except expat.ExpatError as error:
+            fault, reason = "damaged" if piece else "truncated", expat.ErrorString(error.code)
+            fail(self.path, f"the XML is {fault} ({reason})", error.lineno)
+        except (LookupError, ValueError) as error:
+            if self._root or str(self.path) in str(error):
+                raise
+            fail(self.path, f"its encoding is not supported ({error}); save it as UTF-8")
 
     def _refuse_doctype(self, name: str, *details: object) -> None:
         fail(self.path, f"it is XML of the type {shown(name)}, not mzML or mzXML")
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
-        if tag == "cvParam":
+        self._depth += 1
+        if self._depth > _DEEPEST:
+            fail(self.path, f"its elements nest deeper than the limit of {_DEEPEST}", self._line)
+        if tag == "cvParam" and self._root:  # most elements, so they are let go first
             self._terms.setdefault(self._prefix + attributes.get("accession", ""), attributes)
-            return
-        line, entry = self._parser.CurrentLineNumber, self._entry
-        if not self._root:
+        elif not self._root:
             if tag not in ("mzML", "indexedmzML", "mzXML"):
-                fail(self.path, f"it is XML with the root {shown(tag)}, not mzML or mzXML", line)
+                fail(self.path, describe_xml(tag), self._line)
             self._root = tag
-        elif tag in ("spectrum", "chromatogram") or (tag == "scan" and self._root == "mzXML"):
+        elif start := _STARTS.get(tag):
+            start(self, tag, attributes)
+
+    @property
+    def _line(self) -> int:
+        return self._parser.CurrentLineNumber
+
+    def _start_entry(self, tag: str, attributes: dict[str, str]) -> None:
+        if tag != "scan" or self._root == "mzXML":
             self._finish()  # an mzXML scan may enclose its fragment scans
-            self._entry = Entry(self.path, tag, line, attributes)
+            self._entry = Entry(self.path, self._allowance, tag, self._line, attributes)
             self._terms = self._entry.terms
-        elif tag in ("binaryDataArray", "peaks") and entry:
-            stated = entry.attributes | attributes
-            count = stated.get("arrayLength") or stated.get("defaultArrayLength")
-            count = count or stated.get("peaksCount")
-            size = check_point_count(self.path, entry.number(count, "number of points"), line)
-            entry.arrays.append(Stored(line, size, {tag: attributes}))
-            self._terms = entry.arrays[-1].terms
-        elif tag in ("precursor", "product"):
+
+    def _start_array(self, tag: str, attributes: dict[str, str]) -> None:
+        if not (entry := self._entry):
+            return
+        if len(entry.arrays) == _MOST_ARRAYS:
+            fail(self.path, f"a scan has more arrays than the limit of {_MOST_ARRAYS}", entry.line)
+        stated = entry.attributes | attributes
+        count = stated.get("arrayLength") or stated.get("defaultArrayLength")
+        count = count or stated.get("peaksCount")
+        size = check_point_count(self.path, entry.number(count, "number of points"), self._line)
+        entry.arrays.append(StoredArray(self._line, size, {tag: attributes}))
+        self._terms = entry.arrays[-1].terms
+        if tag == "peaks":
+            self._start_text(tag, attributes)
+
+    def _start_text(self, tag: str, attributes: dict[str, str]) -> None:
+        if _EXTERNAL_DATA in self._terms:
+            fail(self.path, IMAGING)
+        self._characters = 0
+        self._parser.CharacterDataHandler = self._keep_text
+
+    def _start_ion(self, tag: str, attributes: dict[str, str]) -> None:
+        if self._entry and tag != "product":
+            self._entry.has_precursor = True
+        if tag != "precursorMz":
             self._prefix = tag + " "
-        elif tag == "userParam":
-            self._terms.setdefault(self._prefix + attributes.get("name", ""), attributes)
-            if attributes.get("name") == "parameter: in":
-                self.sources.append(attributes.get("value", "").strip("[]"))
-        elif tag == "sourceFile":
-            self.sources.append(attributes.get("name", ""))
-        elif tag == "referenceableParamGroup":
-            self._terms = self._groups[attributes.get("id", "")] = {}
-        elif tag == "referenceableParamGroupRef":
-            self._terms.update(self._groups.get(attributes.get("ref", ""), {}))
-        if tag in ("binary", "peaks") and entry and entry.arrays:
-            self._characters = 0
-            self._parser.CharacterDataHandler = self._keep_text
+
+    def _start_user_term(self, tag: str, attributes: dict[str, str]) -> None:
+        self._terms.setdefault(self._prefix + attributes.get("name", ""), attributes)
+        if attributes.get("name") == "parameter: in":
+            self.sources.append(attributes.get("value", "").strip("[]"))
+
+    def _start_source(self, tag: str, attributes: dict[str, str]) -> None:
+        self.sources.append(attributes.get("name", ""))
+
+    def _start_group(self, tag: str, attributes: dict[str, str]) -> None:
+        self._terms = self._groups[attributes.get("id", "")] = {}
+
+    def _start_reference(self, tag: str, attributes: dict[str, str]) -> None:
+        terms = self._groups.get(attributes.get("ref", ""), {})
+        if len(terms) > _MOST_SHARED_TERMS:
+            fail(self.path, f"a group has more terms than the limit of {_MOST_SHARED_TERMS}")
+        self._terms.update(terms)
 
     def _keep_text(self, text: str) -> None:
         self._characters += len(text)
-        if self._characters > 24 * MOST_POINTS:
+        if self._characters > _LONGEST_TEXT:
             fail(self.path, f"an array runs past the limit of {MOST_POINTS:,} points")
         if self._entry and self._entry.arrays:
             self._entry.arrays[-1].text.append(text)
 
     def _end(self, tag: str) -> None:
+        self._depth -= 1
         if tag == "cvParam":
             return
         if tag in ("binary", "peaks"):
@@ -265,3 +180,15 @@ class Document:
         if self._entry:
             self._finished.append(self._entry)
         self._entry, self._terms = None, {}
+
+
+_STARTS: dict[str, Callable[[Document, str, dict[str, str]], None]] = {
+    **dict.fromkeys(("spectrum", "chromatogram", "scan"), Document._start_entry),
+    **dict.fromkeys(("binaryDataArray", "peaks"), Document._start_array),
+    **dict.fromkeys(("precursor", "precursorMz", "product"), Document._start_ion),
+    "binary": Document._start_text,
+    "userParam": Document._start_user_term,
+    "sourceFile": Document._start_source,
+    "referenceableParamGroup": Document._start_group,
+    "referenceableParamGroupRef": Document._start_reference,
+}

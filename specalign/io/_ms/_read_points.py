@@ -1,8 +1,6 @@
 """`read_points`: an LC-MS run as a cloud of points."""
 
-from collections import Counter
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,12 +10,13 @@ from specalign._base.blocks import check_verbose
 from specalign._base.messages import warn
 from specalign._base.parameters import check_integer, check_number, check_option, refuse
 from specalign.io._files import PathLike, check_path, fail, file_kind
-from specalign.io._ms._mzml import Document
+from specalign.io._ms._mobility import sum_nearby
 from specalign.io._ms._netcdf import read_netcdf
+from specalign.io._ms._other_formats import refuse_other_format
 from specalign.io._ms._point_table import PointTable
+from specalign.io._ms._scans import Choice, Range, read_scans
+from specalign.io._ms._table_rows import choose_rows
 from specalign.io._tables._table import TextOptions
-
-Range = tuple[float, float]
 
 
 def read_points(
@@ -34,15 +33,17 @@ def read_points(
     encoding: str | None = None,
     skip_rows: int = 0,
     verbose: int = 0,
+    scans: str | None = None,
+    sum_mobility: float | None = None,
 ) -> FloatArray:
     r"""Read a run from mzML, mzXML, netCDF or CSV, as the points that `TraceSegmenter` takes.
 
     Parameters
     ----------
     path : path
-        The file, gzipped or not. Its arrays may be plain, zlib or Numpress.
+        The file, gzipped or not. Its arrays may be plain, zlib, zstd or Numpress.
     ms_level : int, default=1
-        The scans to read.
+        The scans to read. In a table, the rows of this level if it has such a column.
     polarity : {"positive", "negative"}, default=None
         The scans to read. None reads all, and warns if they are of both kinds.
     mz_range, time_range : (low, high), default=None
@@ -59,6 +60,13 @@ def read_points(
         Number of lines to leave out at the top of a table.
     verbose : int, default=0
         1 shows a progress bar for long reads.
+    scans : str, default=None
+        One series of scans in mzML or mzXML: a Waters function, as in "function=1", a FAIMS
+        voltage, as in "cv=-45", or "full", "SIM" or "calibration". None leaves out calibration
+        (lock-mass) scans, and SIM scans if there are others; it warns if series are still mixed.
+    sum_mobility : float, default=None
+        A tolerance in ppm. The points of one time that lie within it of a taller one are added to
+        that, which turns ion mobility data into one spectrum for each time. None keeps all points.
 
     Returns
     -------
@@ -86,18 +94,28 @@ def read_points(
         check_option("time_unit", time_unit, ("s", "min"))
     masses, times = _check_range("mz_range", mz_range), _check_range("time_range", time_range)
     options = TextOptions.checked(separator, decimal, encoding, skip_rows)
+    if not (scans is None or (isinstance(scans, str) and scans.strip())):
+        refuse("scans", scans, "the name of a series of scans, such as 'function=1', or None")
+    if sum_mobility is not None:
+        sum_mobility = check_number("sum_mobility", sum_mobility, at_least=0, at_most=1000)
 
+    refuse_other_format(file)
     if (kind := file_kind(file)) == "xml":
-        points = _read_scans(file, ms_level, polarity, masses, times, time_unit, progress)
+        choice = Choice(ms_level, polarity, scans, masses, times, time_unit, sum_mobility)
+        points = read_scans(file, choice, progress)
     else:
+        if scans:
+            fail(file, "only mzML and mzXML have series of scans; leave out scans")
         if kind == "netcdf":
             points = read_netcdf(file, ms_level, polarity, time_unit, progress)
         else:
-            points = PointTable.read(file, options, columns, progress).points(time_unit)
-        if kind == "text" and (ms_level != 1 or polarity):
-            fail(file, "a table has no MS levels or polarities; leave out ms_level and polarity")
+            table = PointTable.read(file, options, columns, progress)
+            rows = choose_rows(table, ms_level, polarity, sum_mobility is not None)
+            points = table.points(time_unit)[rows]
         if mz_range is not None or time_range is not None:
-            points = points[_within(points[:, 0], masses) & _within(points[:, 1], times)]
+            points = points[masses.holds(points[:, 0]) & times.holds(points[:, 1])]
+        if sum_mobility is not None:
+            points = sum_nearby(points, sum_mobility)
     if not len(points):
         warn(f"{file} has no points in the chosen scans and ranges; times are in seconds.")
     return points
@@ -105,67 +123,11 @@ def read_points(
 
 def _check_range(name: str, value: Any) -> Range:
     if value is None:
-        return -np.inf, np.inf
+        return Range()
     try:
         low, high = (check_number(name, end, allow_infinity=True) for end in value)
     except (TypeError, ValueError):
         low, high = np.inf, -np.inf
     if low > high:
         refuse(name, value, "a (low, high) pair of numbers, of which one may be infinite, or None")
-    return low, high
-
-
-def _within(values: Any, limits: Range) -> Any:
-    return (values >= limits[0]) & (values <= limits[1])
-
-
-def _read_scans(
-    path: Path,
-    ms_level: int,
-    polarity: str | None,
-    masses: Range,
-    times: Range,
-    time_unit: str | None,
-    progress: bool,
-) -> FloatArray:
-    scans, kinds, polarities = [], Counter[tuple[int, str | None]](), set()
-    for entry in Document(path, progress):
-        if entry.kind == "chromatogram" or (level := entry.ms_level()) is None:
-            continue
-        kinds[level, entry.polarity()] += 1
-        if level != ms_level or polarity not in (None, entry.polarity()):
-            continue
-        if not _within(time := entry.seconds(time_unit), times):
-            continue
-        mz, intensity = entry.decode("m/z")
-        if not (np.isfinite(mz).all() and np.isfinite(intensity).all()):
-            fail(path, "a scan holds NaN or infinity", entry.line)
-        if np.isfinite(masses).any():
-            kept = _within(mz, masses)
-            mz, intensity = mz[kept], intensity[kept]
-        scans.append((mz, time, intensity))
-        polarities.add(entry.polarity())
-
-    if not kinds:
-        fail(path, "it holds no mass spectra; if it holds chromatograms, use read_chromatograms")
-    if not any(level == ms_level and polarity in (None, sign) for level, sign in kinds):
-        held = [
-            f"{n} MS{level} of {sign or 'unstated'} polarity" for (level, sign), n in kinds.items()
-        ]
-        fail(
-            path,
-            f"no scan has ms_level={ms_level} and polarity={polarity!r}; it has {', '.join(held)}",
-        )
-    if polarities >= {"positive", "negative"}:
-        warn(
-            f"{path} mixes positive and negative scans, whose ions have nothing to do with each "
-            "other; pass polarity='positive' or polarity='negative', and segment each alone."
-        )
-    points = np.empty((sum(len(mz) for mz, _, _ in scans), 3))
-    stop = len(points)
-    while scans:  # each scan is freed once it is copied
-        mz, time, intensity = scans.pop()
-        rows = points[stop - len(mz) : stop]
-        rows[:, 0], rows[:, 1], rows[:, 2] = mz, time, intensity
-        stop -= len(mz)
-    return points
+    return Range(low, high)

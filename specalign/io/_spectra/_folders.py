@@ -6,12 +6,13 @@ from pathlib import Path
 
 from specalign._base.messages import warn
 from specalign.io._files import fail, file_kind, listed, natural_order
+from specalign.io._ms._other_formats import refuse_other_format
 from specalign.io._sources import files_in, is_shown, without_suffixes
 from specalign.io._spectra._bruker import experiment_folder, is_experiment, processings
 
 _SPECTRUM_SUFFIXES = ".csv .tsv .txt .dat .asc .dpt .prn .xy .xlsx .xlsm .jdx .dx .jcamp .jcm .spc"
 # These often lie beside their own exports, so they are read only where there is none of the above.
-_NATIVE_SUFFIXES = ".mat .wdf"
+_NATIVE_SUFFIXES = ".mat .wdf .mzml .mzxml"
 _FOLDERS_DEEP = 3
 
 
@@ -19,6 +20,8 @@ def spectra_in(folder: Path) -> list[Path]:
     """Return the Bruker experiments below a folder, or else the spectrum files in it."""
     if is_experiment(folder):
         return [folder]
+    if not files_in(folder, ".csv"):  # exports may be saved inside an instrument's folder
+        refuse_other_format(folder)
     files, experiments = files_in(folder, _SPECTRUM_SUFFIXES), _experiments(folder, _FOLDERS_DEEP)
     if not experiments:
         return _files(folder, files)

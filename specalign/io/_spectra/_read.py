@@ -25,6 +25,7 @@ from specalign.io._spectra._kinds import (
 )
 from specalign.io._spectra._layout import Request, spectra_in_table
 from specalign.io._spectra._matlab import read_matlab
+from specalign.io._spectra._mzml import read_mass_spectra, read_trace, runs_in
 from specalign.io._spectra._opus import read_opus
 from specalign.io._spectra._result import Spectra
 from specalign.io._spectra._spc import read_spc
@@ -52,8 +53,9 @@ def read_spectra(
     interpolation: str = "linear",
     pulse_program: str | Sequence[str] | None = None,
     nucleus: str | Sequence[str] | None = None,
+    chromatogram: str | None = None,
 ) -> Spectra:
-    r"""Read spectra from tables, JCAMP-DX, SPC, OPUS, WDF, MATLAB files or Bruker folders.
+    r"""Read spectra from tables, JCAMP-DX, SPC, OPUS, WDF, MATLAB, mzML, mzXML or Bruker folders.
 
     The format is told from the content. Most files need no other argument; where one can be
     read in two ways, the error names the argument that settles it.
@@ -101,6 +103,10 @@ def read_spectra(
         and warns if they differ.
     nucleus : str or list of str, default=None
         Likewise for the observed nucleus, such as "1H".
+    chromatogram : str, default=None
+        Read one trace of each mzML file in place of its spectra, with times in seconds: its id,
+        such as "TIC" or "UV 1", or a part that no other id has. "MS1" sums each MS1 scan, also of
+        mzXML and netCDF, and so does "TIC" where none is stored.
 
     Returns
     -------
@@ -137,11 +143,16 @@ def read_spectra(
         refuse("sheet", sheet, "the name of a sheet, its index counted from 0, or None")
     cubic = check_option("interpolation", interpolation, ("linear", "cubic")) == "cubic"
     wanted = _check_names(pulse_program=pulse_program, nucleus=nucleus)
-    paths = find_paths("source", source, spectra_in)
+    if not (chromatogram is None or (isinstance(chromatogram, str) and chromatogram)):
+        refuse("chromatogram", chromatogram, "the id of a trace, such as 'TIC', or None")
+    paths = find_paths("source", source, runs_in if chromatogram else spectra_in)
 
     def read(path: Path) -> list[Block]:
         with np.errstate(all="ignore"):  # damaged numbers become infinities, and not warnings
-            blocks = _read_file(path, options, request, sheet, progress and len(paths) == 1)
+            if chromatogram:
+                blocks = read_trace(path, chromatogram, progress and len(paths) == 1)
+            else:
+                blocks = _read_file(path, options, request, sheet, progress and len(paths) == 1)
         for x_axis in {id(block.x_axis): block.x_axis for block in blocks}.values():
             if not np.isfinite(x_axis).all():
                 fail(path, "its axis is not finite")
@@ -178,7 +189,7 @@ def _read_file(
         case "xlsx":
             return spectra_in_table(read_sheet(path, options, sheet), request)
         case "xml":
-            fail(path, "it is an XML file; for mzML and mzXML use read_points")
+            return read_mass_spectra(path, progress)
         case "netcdf":
             fail(path, "it is a netCDF file; for a GC-MS or LC-MS run use read_points")
         case "sqlite":

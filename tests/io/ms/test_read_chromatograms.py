@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from specalign.io import read_chromatograms
-from specalign.io._ms._sqlite import database_uri
+from specalign.io._ms._chromatograms._sqlite import database_uri
 from tests.io.writers import chromatogram, database, mzml, scan, sqmass
 
 pytestmark = pytest.mark.filterwarnings("error")

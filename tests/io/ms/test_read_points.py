@@ -86,7 +86,7 @@ def test_ranges_include_both_ends(save, text):
     [
         ("</run></mzML>\n", "", r"line \d+: the XML is truncated"),
         ("</scanList>", "</oops>", "line 7: the XML is damaged"),
-        ('MS:1000574" name="zlib', 'MS:1003780" name="zstd', "line 8: the compression 'zstd"),
+        ('MS:1000574" name="zlib', 'MS:1009999" name="lz4', "line 8: the compression 'lz4"),
         ('Length="2"', 'Length="3"', "holds 2 values, but 3 are declared"),
         ('Length="2"', 'Length="99999999999"', "limit is 33,554,432"),
         ("<binary>eJ", "<binary>AA", "zlib data of an array is damaged"),

@@ -102,7 +102,7 @@ def test_an_estimator_says_how_to_fill_missing_cells(save):
         (b"PK\3\4 and no more", "truncated or damaged"),
         (b"\xd0\xcf\x11\xe0", "save it as xlsx"),
         ("1,2\n2,3\n".encode("utf-16")[:-1], "truncated"),
-        (mzml().encode(), "use read_points"),
+        (mzml().encode(), "it holds no spectra"),
     ],
     ids=range(11),
 )

@@ -10,8 +10,8 @@ import numpy as np
 from specalign._base.arrays import FloatArray
 from specalign._base.messages import warn
 from specalign.io._files import bare_name, fail, listed, shown
-from specalign.io._ms._fragments import Fragment, Run, Trace
-from specalign.io._ms._records import as_number, find_columns, read_records
+from specalign.io._ms._chromatograms._fragments import Fragment, Run, Trace
+from specalign.io._ms._chromatograms._records import as_number, find_columns, read_records
 
 _ROLES = {
     "file": ["filename"],

@@ -8,18 +8,20 @@ import numpy as np
 
 from specalign._base.arrays import FloatArray
 from specalign.io._files import fail, file_kind
-from specalign.io._ms._binary import Coding, DamagedError
-from specalign.io._ms._fragments import Fragment, Run, Trace
-from specalign.io._ms._mzml import Document, Entry
-from specalign.io._ms._skyline import list_skyline
-from specalign.io._ms._sqlite import open_database
+from specalign.io._ms._binary import Allowance, Coding, DamagedError
+from specalign.io._ms._chromatograms._fragments import Fragment, Run, Trace
+from specalign.io._ms._chromatograms._skyline import list_skyline
+from specalign.io._ms._chromatograms._sqlite import open_database
+from specalign.io._ms._entry import Entry
+from specalign.io._ms._mzml import Document
+from specalign.io._ms._other_formats import refuse_other_format
 
 _TABLES = {"CHROMATOGRAM", "DATA", "PRECURSOR", "PRODUCT", "RUN"}
 _INTENSITY, _TIME = 1, 2
 _CODINGS = {
-    1: Coding(zipped=True),
-    5: Coding("<f8", True, "linear"),
-    6: Coding("<f8", True, "slof"),
+    1: Coding("<f8", "zlib"),
+    5: Coding("<f8", "zlib", "linear"),
+    6: Coding("<f8", "zlib", "slof"),
 }
 # SQLite takes 999 parameters in a query.
 _IDS_AT_ONCE = 500
@@ -27,6 +29,7 @@ _IDS_AT_ONCE = 500
 
 def list_runs(path: Path) -> list[Run]:
     """List the chromatograms of each run in a file."""
+    refuse_other_format(path)
     kind = file_kind(path)
     if kind == "text" and (runs := list_skyline(path)):
         return runs
@@ -53,14 +56,13 @@ def _list_mzml(path: Path) -> Run:
             number(entry, "product MS:1000827"),
             entry.polarity() or "",
         )
-        for key, entry in enumerate(document)
-        if entry.kind == "chromatogram" and entry.has_array("intensity")
+        for key, entry in enumerate(document.chromatograms())
     ]
     return Run(path, fragments, partial(_decode_mzml, path), document.sources)
 
 
 def _decode_mzml(path: Path, names: Mapping[int, str]) -> dict[int, Trace]:
-    entries = enumerate(Document(path))
+    entries = enumerate(Document(path).chromatograms())
     return {key: Trace(*entry.decode("time")) for key, entry in entries if key in names}
 
 
@@ -97,7 +99,7 @@ def _decode_sqmass(path: Path, names: Mapping[int, str]) -> dict[int, Trace]:
 def _sqmass_arrays(
     path: Path, names: Mapping[int, str]
 ) -> Iterator[tuple[tuple[int, int], FloatArray]]:
-    keys = list(names)
+    keys, allowance = list(names), Allowance(path)
     with open_database(path, "sqMass", _TABLES) as database:
         for start in range(0, len(keys), _IDS_AT_ONCE):
             batch = keys[start : start + _IDS_AT_ONCE]
@@ -113,6 +115,6 @@ def _sqmass_arrays(
                             f"the compression code {compression!r} is unknown; only 1 (zlib), 5 "
                             "and 6 (Numpress and zlib) are read"
                         )
-                    yield (key, kind), _CODINGS[compression].from_bytes(packed or b"")
+                    yield (key, kind), _CODINGS[compression].from_bytes(packed or b"", allowance)
                 except DamagedError as error:
                     fail(path, f"in chromatogram {names.get(key)!r}, {error}")

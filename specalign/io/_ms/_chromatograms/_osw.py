@@ -11,8 +11,8 @@ from specalign._base.arrays import FloatArray
 from specalign._base.messages import warn
 from specalign._base.parameters import is_integer
 from specalign.io._files import bare_name, fail, listed
-from specalign.io._ms._fragments import Run
-from specalign.io._ms._sqlite import open_database, table_names
+from specalign.io._ms._chromatograms._fragments import Run
+from specalign.io._ms._chromatograms._sqlite import open_database, table_names
 
 _TABLES = {"PRECURSOR", "TRANSITION", "TRANSITION_PRECURSOR_MAPPING"}
 _NAME_QUERIES = {

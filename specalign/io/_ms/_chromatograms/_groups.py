@@ -10,9 +10,9 @@ import numpy as np
 
 from specalign._base.messages import warn
 from specalign.io._files import fail, listed, natural_order
-from specalign.io._ms._fragments import Fragment, Run, Trace
-from specalign.io._ms._osw import Library
-from specalign.io._ms._windows import (
+from specalign.io._ms._chromatograms._fragments import Fragment, Run, Trace
+from specalign.io._ms._chromatograms._osw import Library
+from specalign.io._ms._chromatograms._windows import (
     Span,
     Window,
     best_pairs,

@@ -8,10 +8,10 @@ import numpy as np
 
 from specalign._base.messages import warn
 from specalign.io._files import fail, listed
-from specalign.io._ms._fragments import Fragment, Run, Trace
-from specalign.io._ms._groups import Group, Loader
-from specalign.io._ms._target_list import Target, TargetList
-from specalign.io._ms._windows import in_one_window, span_of
+from specalign.io._ms._chromatograms._fragments import Fragment, Run, Trace
+from specalign.io._ms._chromatograms._groups import Group, Loader
+from specalign.io._ms._chromatograms._target_list import Target, TargetList
+from specalign.io._ms._chromatograms._windows import in_one_window, span_of
 from specalign.io._tables._names import distinct
 
 # In Th. A list and a method agree to this if one is the other rounded to a decimal.

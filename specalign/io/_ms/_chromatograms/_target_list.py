@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 
 from specalign._base.parameters import refuse
 from specalign.io._files import check_path, fail, file_kind, listed, shown
-from specalign.io._ms._records import Rows, as_number, find_columns, read_records
+from specalign.io._ms._chromatograms._records import Rows, as_number, find_columns, read_records
 from specalign.io._tables._names import words
 
 _MZ = r"(ion)?(mz|mass)?(da|th|amu)?"

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from specalign._base.arrays import FloatArray
-from specalign.io._ms._fragments import Fragment, Trace
+from specalign.io._ms._chromatograms._fragments import Fragment, Trace
 
 Span = tuple[float, float]
 

@@ -16,13 +16,14 @@ from specalign._base.naming import public
 from specalign._base.parameters import check_number, is_integer, refuse
 from specalign._base.stored import Stored
 from specalign.io._files import PathLike, fail, listed
-from specalign.io._ms._fragments import Fragment, Run, Trace
-from specalign.io._ms._groups import Group, groups_of_files, groups_of_library
-from specalign.io._ms._osw import read_features, read_library
-from specalign.io._ms._runs import list_runs
-from specalign.io._ms._target_list import TargetList, read_targets
-from specalign.io._ms._targets import groups_of_targets
-from specalign.io._ms._windows import is_cut_short, on_one_axis
+from specalign.io._ms._chromatograms._fragments import Fragment, Run, Trace
+from specalign.io._ms._chromatograms._groups import Group, groups_of_files, groups_of_library
+from specalign.io._ms._chromatograms._osw import read_features, read_library
+from specalign.io._ms._chromatograms._runs import list_runs
+from specalign.io._ms._chromatograms._target_list import TargetList, read_targets
+from specalign.io._ms._chromatograms._targets import groups_of_targets
+from specalign.io._ms._chromatograms._windows import is_cut_short, on_one_axis
+from specalign.io._ms._other_formats import refuse_other_format
 from specalign.io._sources import files_in, find_paths, short_names
 
 _MOST_VALUES = 2**32
@@ -185,6 +186,7 @@ def read_chromatograms(
 def _runs_in(folder: Path) -> list[Path]:
     files = files_in(folder, ".sqmass .mzml")
     if not files:
+        refuse_other_format(folder)
         fail(folder, "the folder holds no sqMass or mzML file")
     return files
 
