@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 import tracemalloc
 from pathlib import Path
@@ -45,10 +46,20 @@ def peak_allocation(call):
 def longest_deafness(call):
     """Return the longest time for which `call` would leave a Ctrl-C unanswered."""
     heard = [time.perf_counter()]
-    signal.signal(signal.SIGALRM, lambda *_: heard.append(time.perf_counter()))
-    signal.setitimer(signal.ITIMER_REAL, 0.005, 0.005)
-    call()
-    signal.setitimer(signal.ITIMER_REAL, 0)
+    done = threading.Event()
+
+    def press():
+        while not done.wait(0.005):
+            signal.raise_signal(signal.SIGINT)
+
+    usual = signal.signal(signal.SIGINT, lambda *_: heard.append(time.perf_counter()))
+    (finger := threading.Thread(target=press)).start()
+    try:
+        call()
+    finally:
+        done.set()
+        finger.join()
+        signal.signal(signal.SIGINT, usual)
     return np.diff([*heard, time.perf_counter()]).max()
 
 

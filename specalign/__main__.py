@@ -1,6 +1,8 @@
 """`python -m specalign`: what each estimator gains on simulated data."""
 
 import numpy as np
+from joblib import cpu_count
+from joblib.externals.loky import get_reusable_executor
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
@@ -68,14 +70,25 @@ def _traces() -> str:
     return f"{len(run.X):,} LC-MS points -> {labels.max() + 1} traces, with F1 {f1:.2f}"
 
 
+_DEMONSTRATIONS = {
+    MisaIcoshift: _icoshift,
+    RegisterSpec: _register,
+    HistogramMatchNormalizer: _normalize,
+    SpectrumBinner: _binning,
+    ChromatogramAligner: _chromatograms,
+    TraceSegmenter: _traces,
+}
+
+
+def _line(estimator: type) -> str:
+    return f"{estimator.__name__:26}{_DEMONSTRATIONS[estimator]()}"
+
+
 if __name__ == "__main__":
-    print(f"specalign {__version__}, untuned, on simulated data. The first run is slower.\n")
-    for estimator, demonstrate in (
-        (MisaIcoshift, _icoshift),
-        (RegisterSpec, _register),
-        (HistogramMatchNormalizer, _normalize),
-        (SpectrumBinner, _binning),
-        (ChromatogramAligner, _chromatograms),
-        (TraceSegmenter, _traces),
-    ):
-        print(f"{estimator.__name__:26}{demonstrate()}", flush=True)
+    print(f"specalign {__version__}, with its defaults, on simulated data.")
+    print("The first run compiles for this computer; later ones are quick.\n", flush=True)
+    # numba compiles one kernel at a time in each process.
+    n_workers = min(cpu_count(), len(_DEMONSTRATIONS))
+    run = get_reusable_executor(n_workers).map if n_workers > 1 else map
+    for line in run(_line, _DEMONSTRATIONS):
+        print(line, flush=True)

@@ -28,6 +28,16 @@ def test_every_parameter_is_documented(name):
     assert set(bare_signature(CALLABLES[name]).parameters) - {"args", "kwargs"} <= names
 
 
-@pytest.mark.parametrize("name", [name for name in OBJECTS if inspect.isclass(OBJECTS[name])])
+CLASSES = [name for name in OBJECTS if inspect.isclass(OBJECTS[name])]
+
+
+@pytest.mark.parametrize("name", OBJECTS)
+def test_the_source_can_be_looked_up(name):
+    assert re.search(
+        rf"^(class|def) {OBJECTS[name].__name__}\b", inspect.getsource(OBJECTS[name]), re.M
+    )
+
+
+@pytest.mark.parametrize("name", CLASSES)
 def test_classes_pickle_under_public_names(name):
     assert "._" not in OBJECTS[name].__module__

@@ -71,7 +71,10 @@ class Absent:
 sys.meta_path.insert(0, Absent)
 runpy.run_module("specalign", run_name="__main__")
 """
-    printed = run_python(code)
+    # On one core it starts no workers, which would see the extras.
+    printed = run_python(code, env=os.environ | {"LOKY_MAX_CPU_COUNT": "1"})
+    side_by_side = run_python("import runpy; runpy.run_module('specalign', run_name='__main__')")
+    assert side_by_side == printed
     for name in set(specalign.__all__) - {
         "__version__",
         "SpecalignWarning",

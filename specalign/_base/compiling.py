@@ -5,6 +5,7 @@ upgrade. It also raises on a damaged file or a full disk, and ignores a folder t
 """
 
 import gc
+import multiprocessing
 import pickle
 import sys
 from collections.abc import Callable
@@ -13,7 +14,7 @@ from functools import cache
 from typing import Any
 
 import numba
-from numba.core import caching, compiler, config, event, serialize
+from numba.core import caching, compiler, config, event, registry, serialize
 
 from specalign._base.kernel_files import KernelFiles
 
@@ -23,8 +24,22 @@ def compile_on_use(function: Callable[..., Any], options: dict[str, Any]) -> Any
     if config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
     kernel: Any = numba.njit(no_cfunc_wrapper=True, **options)(function)
-    kernel._cache = _Cache(kernel)
+    kernel.__class__, kernel._cache = _Kernel, _Cache(kernel)
+    kernel._callee = numba.njit(no_cfunc_wrapper=True, no_cpython_wrapper=True, **options)(function)
     return kernel
+
+
+class _Kernel(registry.CPUDispatcher):
+    """A kernel that other kernels call through a twin, which needs no wrapper for Python.
+
+    A wrapper takes about as long to compile as a short kernel. The twin is stored in its callers.
+    """
+
+    _callee: Any
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self._callee._numba_type_
 
 
 class _Cache(caching.NullCache):
@@ -75,7 +90,7 @@ class _Compilation(event.Listener):
 
     def on_start(self, started: Any) -> None:
         kernel = started.data["dispatcher"]
-        if self._outermost is None and isinstance(getattr(kernel, "_cache", None), _Cache):
+        if self._outermost is None and isinstance(kernel, _Kernel):
             _announce()
             self._outermost, self._collecting = started.data, gc.isenabled()
             gc.disable()
@@ -89,7 +104,9 @@ class _Compilation(event.Listener):
 
 @cache
 def _announce() -> None:
-    """Explain the wait to a person, once. Logs and pipes get nothing."""
+    """Explain the wait to a person, once. Logs, pipes and workers get nothing."""
+    if multiprocessing.parent_process():
+        return
     with suppress(AttributeError, OSError, ValueError):  # no stream, or a closed one
         if sys.stderr.isatty() or type(sys.stderr).__module__.startswith("ipykernel"):
             notice = "specalign is compiling for this computer; later calls start at once."

@@ -5,15 +5,6 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-try:
-    from specalign._base.compiling import compile_on_use
-except (ImportError, AttributeError):  # a numba with other internals: compile in every process
-
-    def compile_on_use(function: Callable[..., Any], options: dict[str, Any]) -> Any:
-        """Compile with numba's public interface alone."""
-        return numba.njit(**options)(function)
-
-
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -37,4 +28,9 @@ def inline_kernel(function: Function) -> Function:
 
 def _compile(function: Function, **options: Any) -> Function:
     options |= {"nogil": True, "error_model": "numpy"}
-    return cast(Function, compile_on_use(function, options))
+    try:
+        from specalign._base.compiling import compile_on_use
+
+        return cast(Function, compile_on_use(function, options))
+    except Exception:  # a numba with other internals: compile in every process
+        return cast(Function, numba.njit(**options)(function))

@@ -30,11 +30,10 @@ def public(module: str) -> Callable[[Class], Class]:
 
     def rename(cls: Class) -> Class:
         SOURCE_MODULES[cls] = cls.__module__
-        changes = {"__module__": module}
-        if "__firstlineno__" in vars(cls):  # Python 3.13 drops it when the module is set
-            changes["__firstlineno__"] = vars(cls)["__firstlineno__"]
-        for name, value in changes.items():
-            setattr(cls, name, value)
+        first_line = vars(cls).get("__firstlineno__")
+        cls.__module__ = module
+        if first_line:  # Python 3.13 finds the source by it, and drops it when the module is set
+            cls.__firstlineno__ = first_line  # type: ignore[attr-defined]
         return cls
 
     return rename

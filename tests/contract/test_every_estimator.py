@@ -72,6 +72,15 @@ def test_a_pickle_names_no_class_but_the_public_one(case):
 
 
 @parametrize(CASES)
+def test_a_skops_file_names_the_public_class_and_opens(case):
+    skops = pytest.importorskip("skops.io")
+    estimator = case.new().fit(case.make_data())
+    stored, name = skops.dumps(estimator), f"specalign.{type(estimator).__name__}"
+    assert skops.get_untrusted_types(data=stored) == [name]
+    np.testing.assert_equal(vars(skops.loads(stored, trusted=[name])), vars(estimator))
+
+
+@parametrize(CASES)
 def test_a_failed_fit_leaves_the_earlier_one_whole(case):
     X = case.make_data()
     estimator = case.new().fit(X)
