@@ -21,6 +21,8 @@ from specalign.io._files import check_expansion, fail, read_bytes
 
 _HEADER = 128  # bytes
 _UNPACKED_AT_ONCE = 2**22  # bytes
+# What Python needs for them, whatever they took in the file.
+_BYTES_OF_AN_ARRAY, _BYTES_OF_A_CHARACTER = 256, 16
 # The types of elements, and the classes of arrays, by their codes in the format.
 _NUMBER_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
 _NUMBER_TYPES |= {12: "i8", 13: "u8", 17: "u2", 18: "u4"}
@@ -42,14 +44,11 @@ def read_variables(path: Path) -> dict[str, Any]:
     content = read_bytes(path)
     if b"\0" in content[:4]:
         return _version_4(path, content)
-    decoder = _Decoder(">" if content[_HEADER - 2 : _HEADER] == b"MI" else "<")
-    variables, total = {}, 0
+    decoder, variables = _Decoder(path, content), {}
     try:
         for kind, data in decoder.elements(memoryview(content)[_HEADER:]):
             if kind == _COMPRESSED:
-                unpacked = _unpack(path, data, len(content), total)
-                total += len(unpacked)
-                kind, data = next(decoder.elements(unpacked))
+                kind, data = next(decoder.elements(decoder.unpack(data)))
             name, value = decoder.array((kind, data), _DEEPEST)
             variables[name] = value
     except (_DamageError, StopIteration, struct.error, zlib.error):
@@ -72,21 +71,24 @@ class _DamageError(Exception):
     """The bytes do not follow the format."""
 
 
-def _unpack(path: Path, data: memoryview, file_size: int, so_far: int) -> memoryview:
-    stream, unpacked = zlib.decompressobj(), bytearray()
-    rest: bytes | memoryview = data
-    while piece := stream.decompress(rest, _UNPACKED_AT_ONCE):
-        unpacked += piece
-        check_expansion(path, file_size, so_far + len(unpacked))
-        rest = stream.unconsumed_tail
-    return memoryview(unpacked)
-
-
 class _Decoder:
-    """Reads the elements of a file with one byte order."""
+    """Reads the elements of one file, within the limit on the memory that they all take."""
 
-    def __init__(self, order: str) -> None:
-        self.order = order
+    def __init__(self, path: Path, content: bytes) -> None:
+        self.path, self.file_size, self.taken = path, path.stat().st_size, 0
+        self.order = ">" if content[_HEADER - 2 : _HEADER] == b"MI" else "<"
+
+    def take(self, n_bytes: int) -> None:
+        self.taken += n_bytes
+        check_expansion(self.path, self.file_size, self.taken)
+
+    def unpack(self, data: bytes | memoryview) -> memoryview:
+        stream, unpacked = zlib.decompressobj(), bytearray()
+        while piece := stream.decompress(data, _UNPACKED_AT_ONCE):
+            self.take(len(piece))
+            unpacked += piece
+            data = stream.unconsumed_tail
+        return memoryview(unpacked)
 
     def elements(self, data: memoryview) -> Iterator[_Element]:
         """Yield the type and the content of each element."""
@@ -105,6 +107,7 @@ class _Decoder:
     def numbers(self, element: _Element) -> NDArray[Any]:
         kind, data = element
         if kind == _UTF8:
+            self.take(_BYTES_OF_A_CHARACTER * len(data))
             text = bytes(data).decode(errors="replace")
             return np.frombuffer(text.encode("utf-32-le"), "<u4")
         if kind not in _NUMBER_TYPES or len(data) % int(_NUMBER_TYPES[kind][1]):
@@ -121,6 +124,7 @@ class _Decoder:
         """Return the name and the value of an array."""
         if element[0] != _ARRAY:
             raise _DamageError
+        self.take(_BYTES_OF_AN_ARRAY)
         if not element[1] or not depth:
             return "", None
         parts = self.elements(element[1])
@@ -137,6 +141,8 @@ class _Decoder:
             if kind == _OBJECT:
                 next(parts)  # the name of its class
             return name, self.fields(parts, shape, depth)
+        if kind == _CHAR:
+            self.take(_BYTES_OF_A_CHARACTER * min(math.prod(shape), len(element[1])))
         values = self.numbers(next(parts))
         if kind != _CHAR:
             return name, _shaped(values, shape)
@@ -152,6 +158,7 @@ class _Decoder:
     def fields(self, parts: Iterator[_Element], shape: list[int], depth: int) -> dict[str, Any]:
         """Return the value of each field, or a cell array of them if there are many structures."""
         width, names = max(self.counts(next(parts))[0], 1), next(parts)[1]
+        self.take(_BYTES_OF_AN_ARRAY * (len(names) // width))
         titles = [_name(names[at : at + width]) for at in range(0, len(names), width)]
         if not titles:
             return {}

@@ -16,6 +16,8 @@ from specalign.io._tables._series import CONVINCING, is_counting, is_monotonic, 
 
 # A matrix with more columns than this, and no titles for them, is data and not a set of labels.
 _MOST_UNTITLED_LABELS = 32
+# The spectra are among the largest, and an error lists no more than this.
+_VARIABLES_TRIED = 24
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,7 @@ def _find_spectra(workspace: Workspace, request: Request) -> str:
     sizes = {name: matrix.size for name, matrix in workspace.matrices.items()}
     names = [name for name in sizes if name not in (request.x_column, *request.label_columns)]
     names = [name for name in names if not workspace.is_vector(name)] or names or list(sizes)
+    names = sorted(names, key=lambda name: -sizes[name])[:_VARIABLES_TRIED]
     readings = {name: _readings(workspace, name, request) for name in names}
     axes = {reading.axis_variable for found in readings.values() for reading in found}
     names = [name for name in names if name not in axes] or names

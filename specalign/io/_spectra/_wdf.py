@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from specalign._base.arrays import FloatArray
 from specalign._base.extras import import_extra
 from specalign._base.messages import warn
 from specalign.io._files import fail, read_bytes
 from specalign.io._spectra._block import Block
 
 _SECTION_HEADER = struct.Struct("<8xQ")  # ends with the size of the section, itself included
+_TYPE_AND_UNIT = 8  # bytes before the values of an axis
 
 
 def read_wdf(path: Path) -> list[Block]:
@@ -22,12 +24,12 @@ def read_wdf(path: Path) -> list[Block]:
     try:
         file = wdf.Wdf()
         file.open_fd(io.BytesIO(content))
-        header, (section, start) = file.hdr, file.find_section(wdf.WdfBlockId.DATA)
+        header = file.hdr
         count = min(header.ncollected, header.nspectra)
-        data = memoryview(content)[start + _SECTION_HEADER.size : start + section.size]
-        X = np.frombuffer(data, "<f4", count * header.npoints).astype(np.float64)
-        own_axes = header.flags & wdf.WdfFlags.Multitrack and X.size
-        axes = [np.array(file.xlist(track)) for track in range(count if own_axes else 1)]
+        own_axes = header.flags & wdf.WdfFlags.Multitrack
+        X = _floats(file, content, wdf.WdfBlockId.DATA, 0, count * header.npoints)
+        n_positions = header.xlistcount * (count if own_axes else 1)
+        axes = _floats(file, content, wdf.WdfBlockId.XLIST, _TYPE_AND_UNIT, n_positions)
         metadata = _origins(wdf, file, count) if header.origincount and X.size else {}
     except (EOFError, struct.error, ValueError, OverflowError):
         fail(path, "the WDF file is truncated or damaged")
@@ -38,13 +40,20 @@ def read_wdf(path: Path) -> list[Block]:
             f"The measurement in {path} was interrupted: {count} of its {header.nspectra} spectra "
             "were collected, and only those were read."
         )
-    X = X.reshape(count, -1)
+    X, axes = X.reshape(count, -1), axes.reshape(-1, header.npoints)
     if not own_axes:
         return [Block(axes[0], X, [""] * count, metadata)]
     return [
         Block(axes[row], X[[row]], [""], {key: [values[row]] for key, values in metadata.items()})
         for row in range(count)
     ]
+
+
+def _floats(file: Any, content: bytes, section_id: int, offset: int, count: int) -> FloatArray:
+    """Return the numbers of a section at once; the library would make a Python float of each."""
+    section, start = file.find_section(section_id)
+    data = memoryview(content)[start + _SECTION_HEADER.size + offset : start + section.size]
+    return np.frombuffer(data, "<f4", count).astype(np.float64)
 
 
 def _whole_sections(content: bytes) -> bytes:

@@ -7,8 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from specalign._base.arrays import FloatArray
-from specalign.io._files import check_expansion
+from specalign.io._files import check_expansion, fail
 from specalign.io._spectra._matfile import read_variables
+
+# Each variable is held against every other.
+_MOST_VARIABLES = 2000
 
 
 class Workspace:
@@ -31,6 +34,8 @@ class Workspace:
 
     def add(self, name: str, value: Any) -> None:
         """Keep what a variable holds of real numbers and of text, and pass over the rest."""
+        if len(self.matrices) + len(self.texts) > _MOST_VARIABLES:
+            fail(self.path, f"it has more than {_MOST_VARIABLES} variables, which is the limit")
         if isinstance(value, dict) and {"data", "axisscale"} <= value.keys():
             self._add_data_set(name, value)
         elif isinstance(value, dict):
