@@ -110,6 +110,14 @@ def test_names_find_their_windows_in_another_file(run):
         assert_array_equal(apexes(found), [expected])
 
 
+@pytest.mark.parametrize("others", [LATE, [(200, 90, 100, "-")], [(200, 90, 160), *LATE]])
+def test_a_run_read_alone_is_as_it_was_among_the_others(run, others):
+    paths = [run(EARLY + others), run(EARLY + others, 14)]
+    together = read_chromatograms(paths)
+    for analytes in (together, together.analytes):
+        assert_array_equal(read_chromatograms(paths[1], analytes=analytes).X[0], together.X[1])
+
+
 def test_a_name_that_fits_several_windows_is_warned_of(run):
     with pytest.warns(UserWarning, match="'200.0' fits .*different compounds"):
         assert read_chromatograms(run(EARLY + LATE), analytes=["200.0"]).X.shape[1] == 1

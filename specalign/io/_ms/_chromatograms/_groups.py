@@ -27,7 +27,7 @@ Loader = Callable[[Sequence[Iterable[Fragment]]], list[dict[int, Trace]]]
 
 # What tells analytes of one name apart, as in "AAK/2 (500.1, negative, 150-419 s)".
 _NAME = re.compile(
-    r"(?s)(?P<stem>.*?)(?: \((?P<mz>\d+(?:\.\d+)?)?(?:, )?(?P<polarity>positive|negative)?(?:, )?"
+    r"(?s)(?P<stem>.*?)(?: \((?:(?P<mz>\d+\.\d+)(?:, )?)?(?P<polarity>positive|negative)?(?:, )?"
     r"(?:(?P<start>-?\d+)-(?P<stop>-?\d+) s)?\)(?::\d+)?)?"
 )
 # A name stands for a window that has most of their joint span in common with the one that it
