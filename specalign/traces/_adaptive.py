@@ -7,14 +7,18 @@ import numpy as np
 from specalign._base.arrays import IntArray
 from specalign._base.blocks import run_blocks
 from specalign._base.kernel import kernel
-from specalign._base.points import INTENSITY, MZ
+from specalign._base.points import INTENSITY, MZ, TIME
 from specalign.traces._evidence import Pieces, convincing, weigh_pieces
-from specalign.traces._noise_model import TOLERANCE_IN_ERRORS, NoiseModel, scan_period
+from specalign.traces._noise_model import TOLERANCE_IN_ERRORS, NoiseModel
 from specalign.traces._profile import centroid, is_profile
 from specalign.traces._scans import Scans
+from specalign.traces._series import in_series
 from specalign.traces._splitting import split_chains, typical_width
 from specalign.traces._strips import Strip, cut_strips
 from specalign.traces._tracing import Chains, follow_chains
+
+# The size of the smallest trace. A GC peak may stand above the noise for only three scans.
+_FEWEST_POINTS, _FEWEST_AT_UNIT_RESOLUTION = 5, 3
 
 
 @dataclass(frozen=True)
@@ -25,8 +29,9 @@ class AdaptiveOptions:
     mz_unit: str
     max_gap: int
     split_peaks: bool
+    valley_ratio: float
     min_evidence: float
-    min_points: int
+    min_points: int = _FEWEST_POINTS
 
 
 def one_point_per_ion(scans: Scans, centroided: bool | None) -> tuple[Scans, bool]:
@@ -39,8 +44,12 @@ def one_point_per_ion(scans: Scans, centroided: bool | None) -> tuple[Scans, boo
         centroided = not is_profile(ions)
     if not centroided:
         ions = centroid(ions)
-    period = scan_period(ions)
-    return ions.in_series(period) if period > 1 else ions, centroided
+    return in_series(ions), centroided
+
+
+def fewest_points(model: NoiseModel) -> int:
+    """Return the `min_points` that "auto" stands for."""
+    return _FEWEST_AT_UNIT_RESOLUTION if model.is_unit_resolution else _FEWEST_POINTS
 
 
 def segment_adaptively(
@@ -61,11 +70,15 @@ def segment_adaptively(
     width = typical_width(chains)
 
     def weigh(part: Chains) -> Pieces:
-        bounds = split_chains(part, model, width) if options.split_peaks else part.bounds
+        bounds = part.bounds
+        if options.split_peaks:
+            bounds = split_chains(part, model, width, options.valley_ratio, options.min_points)
         return weigh_pieces(part, bounds, model, trim=options.min_evidence > 0)
 
     pieces = run_blocks(weigh, chains, n_jobs=n_jobs, verbose=verbose, label="TraceSegmenter")
-    chosen = convincing(pieces, options.min_points, options.min_evidence, width)
+    chosen = convincing(
+        pieces, options.min_points, options.min_evidence, width, model.is_unit_resolution
+    )
     first_labels = np.cumsum([0] + [kept.sum() for kept in chosen])
 
     def paint(strip: int) -> None:
@@ -79,7 +92,7 @@ def segment_adaptively(
 def _usual_reach(ions: Scans, model: NoiseModel) -> float:
     """Return the width in Th of the band that holds a trace of weak points."""
     points = ions.points[ions.sample()[0]]
-    variances = model.variances(points[:, MZ], model.levels(points[:, INTENSITY]))
+    variances = model.variances(points[:, MZ], points[:, TIME], model.levels(points[:, INTENSITY]))
     return (
         2 * TOLERANCE_IN_ERRORS * float(np.quantile(np.sqrt(variances) * points[:, MZ], 0.9)) / 1e6
     )

@@ -1,6 +1,7 @@
 """The TraceSegmenter estimator."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -26,10 +27,17 @@ from specalign._base.release import Release
 from specalign._base.stored import Stored
 from specalign._base.transformer import average_score
 from specalign.metrics import trace_f1
-from specalign.traces._adaptive import AdaptiveOptions, one_point_per_ion, segment_adaptively
+from specalign.traces._adaptive import (
+    AdaptiveOptions,
+    fewest_points,
+    one_point_per_ion,
+    segment_adaptively,
+)
 from specalign.traces._classic import ClassicOptions, segment_classically
+from specalign.traces._doubts import find_doubts, find_repeats
 from specalign.traces._evidence import MOST_EVIDENCE
-from specalign.traces._noise_model import learn_noise, mass_error_table
+from specalign.traces._learning import learn_noise
+from specalign.traces._noise_model import mass_error_table
 from specalign.traces._profile import is_profile
 from specalign.traces._scans import Scans
 from specalign.traces._score import point_gains
@@ -37,18 +45,21 @@ from specalign.traces._table import tabulate, with_unknown_peaks
 
 _TOLERANCE_LIMITS = {"ppm": (1e-3, 1e4), "Th": (1e-9, 5.0)}
 _LONGEST_GAP = 100
+_HIGHEST_VALLEY = 0.99
 
 
 @dataclass(frozen=True)
 class _Segmentation:
-    """`labels` are those of `scans.points`."""
+    """`labels` are those of `scans.points`. The classic method leaves the defaults."""
 
     scans: Scans
     labels: IntArray
     traces: NDArray[Any]
     centroided: bool
-    mass_error: NDArray[Any] | None
-    tolerance: tuple[float, str] | tuple[None, None]
+    ions: Scans | None = None
+    mass_error: NDArray[Any] | None = None
+    tolerance: tuple[float, str] | tuple[None, None] = (None, None)
+    doubts: Sequence[str] = ()
 
 
 @public("specalign")
@@ -65,7 +76,8 @@ class TraceSegmenter(Stored, ClusterMixin, BaseEstimator):
         peaks and rejects what chance would produce. "classic" is the pass of JS-MS 2.0.
     mz_tolerance : float or "auto", default="auto"
         Adaptive: how far a point may lie from the centre of its trace, in `mz_unit`, up to
-        10,000 ppm or 5 Th. "auto" is four times the learnt error, which is larger for weak points.
+        10,000 ppm or 5 Th. "auto" is four times the learnt error, which varies from point to
+        point, and 0.4 Th at unit resolution.
     mz_unit : {"ppm", "Th"}, default="ppm"
         Adaptive: the unit of `mz_tolerance`.
     max_gap : int, default=2
@@ -73,13 +85,17 @@ class TraceSegmenter(Stored, ClusterMixin, BaseEstimator):
     split_peaks : bool, default=True
         Adaptive: whether to cut a trace at a deep valley and, under a learnt tolerance, where its
         m/z steps aside.
+    valley_ratio : float, default=0.5
+        Adaptive: how finely peaks are parted. The signal between two must fall to this share of
+        the lower one, and clear of the noise. 0.8 also parts peaks that overlap much, and 0.1 only
+        those that are nearly resolved to the baseline. At most 0.99.
     min_evidence : float, default=16.0
         Adaptive: how unlikely a trace must be to arise from the run's noise, as minus the natural
         logarithm of that chance. Lower values find more faint traces and more false ones. 0 keeps
         all, and also the tails that sink into the noise.
     min_points : int or "auto", default="auto"
-        Smaller traces are noise. "auto" is 5, and 1 for the classic method. For profile data the
-        adaptive method counts each peak of a scan as one point.
+        Smaller traces are noise. "auto" is 5, but 3 at unit resolution and 1 for the classic
+        method. For profile data the adaptive method counts each peak of a scan as one point.
     min_intensity : float, default=0.0
         Weaker points are noise. The floor is applied to the finished traces, so lowering it only
         adds points and traces.
@@ -124,8 +140,9 @@ class TraceSegmenter(Stored, ClusterMixin, BaseEstimator):
         Its unit. A learnt tolerance is in Th at unit resolution and for coarsely rounded m/z.
     mass_error_ : structured ndarray or None
         What the adaptive method learnt, even if `mz_tolerance` overrules it. At five values of
-        ``intensity``, from weak to strong, it gives the standard deviation ``error`` of a point's
-        m/z and the ``tolerance`` that "auto" stands for, both in ppm. None for the classic method.
+        ``intensity``, from weak to strong, it gives the usual standard deviation ``error`` of a
+        point's m/z and the ``tolerance`` that "auto" stands for, both in ppm at the run's median
+        m/z. None for the classic method.
     centroided_ : bool
         Whether the run was taken to be centroided.
     n_features_in_ : int
@@ -171,6 +188,7 @@ class TraceSegmenter(Stored, ClusterMixin, BaseEstimator):
         mz_unit: str = "ppm",
         max_gap: int = 2,
         split_peaks: bool = True,
+        valley_ratio: float = 0.5,
         min_evidence: float = 16.0,
         min_points: int | str = "auto",
         min_intensity: float = 0.0,
@@ -189,6 +207,7 @@ class TraceSegmenter(Stored, ClusterMixin, BaseEstimator):
         self.mz_unit = mz_unit
         self.max_gap = max_gap
         self.split_peaks = split_peaks
+        self.valley_ratio = valley_ratio
         self.min_evidence = min_evidence
         self.min_points = min_points
         self.min_intensity = min_intensity
@@ -216,6 +235,12 @@ class TraceSegmenter(Stored, ClusterMixin, BaseEstimator):
         -------
         self
             The fitted estimator.
+
+        Warns
+        -----
+        SpecalignWarning
+            If no trace is found, most of the intensity is left as noise, strong ions are cut into
+            many traces, or ion mobility seems to be mixed in.
         """
         with all_or_nothing(self):
             found = self._segment(check_points(X, estimator=self))
@@ -229,6 +254,8 @@ class TraceSegmenter(Stored, ClusterMixin, BaseEstimator):
                 "distinct times. The columns must be m/z, time and intensity, and the points of a "
                 "scan must share one time; if so, lower min_points, min_evidence or min_intensity."
             )
+        elif found.doubts:
+            warn(" ".join(found.doubts))
         return self
 
     def score(
@@ -269,7 +296,7 @@ class TraceSegmenter(Stored, ClusterMixin, BaseEstimator):
     @classmethod
     def _upgrade(cls, state: dict[str, Any], release: Release) -> None:
         super()._upgrade(state, release)
-        if "traces_" not in state or "mz_unit_" in state:
+        if release >= (0, 2, 0) or "traces_" not in state:
             return
         state["traces_"] = with_unknown_peaks(state["traces_"])
         errors, tolerance = state["mass_error_"], (state["mz_tolerance"], state["mz_unit"])
@@ -284,7 +311,7 @@ class TraceSegmenter(Stored, ClusterMixin, BaseEstimator):
         check_threads(self.n_jobs)
         check_verbose(self.verbose)
         min_intensity = check_number("min_intensity", self.min_intensity, at_least=0)
-        min_points = 1 if classic else 5
+        min_points = None
         if not is_option(self.min_points, "auto"):
             min_points = check_integer(
                 "min_points", self.min_points, at_least=1, otherwise="'auto'"
@@ -292,28 +319,31 @@ class TraceSegmenter(Stored, ClusterMixin, BaseEstimator):
         if not (is_option(self.centroided, "auto") or isinstance(self.centroided, bool | np.bool_)):
             refuse("centroided", self.centroided, "True, False or 'auto'")
         centroided = None if isinstance(self.centroided, str) else bool(self.centroided)
-        adaptive_options, classic_options = self._check_adaptive(min_points), self._check_classic()
+        options, classic_options = self._check_adaptive(), self._check_classic()
 
-        scans, mass_error = Scans.of(points, self.n_jobs), None
-        tolerance: tuple[float, str] | tuple[None, None] = (None, None)
+        scans = Scans.of(points, self.n_jobs)
         if classic:
             if centroided is None:
                 centroided = not is_profile(scans.positive())
             labels = segment_classically(
                 scans, centroided, classic_options, self.n_jobs, self.verbose
             )
-        else:
-            ions, centroided = one_point_per_ion(scans, centroided)
-            model = learn_noise(ions)
-            labels = segment_adaptively(ions, model, adaptive_options, self.n_jobs, self.verbose)
-            labels, mass_error = ions.labels_of_source(labels), mass_error_table(ions, model)
-            tolerance = model.tolerance()
-            if adaptive_options.mz_tolerance is not None:
-                tolerance = adaptive_options.mz_tolerance, adaptive_options.mz_unit
-        traces = tabulate(scans, labels, min_points, min_intensity, np.inf)
-        return _Segmentation(scans, labels, traces, centroided, mass_error, tolerance)
+            traces = tabulate(scans, labels, min_points or 1, min_intensity, np.inf)
+            return _Segmentation(scans, labels, traces, centroided)
 
-    def _check_adaptive(self, min_points: int) -> AdaptiveOptions:
+        ions, centroided = one_point_per_ion(scans, centroided)
+        model = learn_noise(ions)
+        options = replace(options, min_points=min_points or fewest_points(model))
+        labels = segment_adaptively(ions, model, options, self.n_jobs, self.verbose)
+        doubts, labels = find_doubts(scans, ions, labels, model), ions.labels_of_source(labels)
+        traces = tabulate(scans, labels, options.min_points, min_intensity, model.saturated_above())
+        doubts, tolerance = doubts or find_repeats(traces, model), model.tolerance()
+        if options.mz_tolerance is not None:
+            tolerance = options.mz_tolerance, options.mz_unit
+        errors = mass_error_table(ions, model)
+        return _Segmentation(scans, labels, traces, centroided, ions, errors, tolerance, doubts)
+
+    def _check_adaptive(self) -> AdaptiveOptions:
         unit, tolerance = check_option("mz_unit", self.mz_unit, _TOLERANCE_LIMITS), None
         if not is_option(self.mz_tolerance, "auto"):
             low, high = _TOLERANCE_LIMITS[unit]
@@ -329,8 +359,8 @@ class TraceSegmenter(Stored, ClusterMixin, BaseEstimator):
             unit,
             check_integer("max_gap", self.max_gap, at_most=_LONGEST_GAP),
             check_flag("split_peaks", self.split_peaks),
+            check_number("valley_ratio", self.valley_ratio, above=0, at_most=_HIGHEST_VALLEY),
             check_number("min_evidence", self.min_evidence, at_least=0, at_most=MOST_EVIDENCE),
-            min_points,
         )
 
     def _check_classic(self) -> ClassicOptions:

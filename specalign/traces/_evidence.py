@@ -17,11 +17,10 @@ _POINT_COST = 2.5
 MOST_EVIDENCE = 200.0
 _CARBON_13 = 1.003355
 _CHARGES = np.array([1, 2, 3, 4])
-# What a co-eluting isotope is worth, in nats. Its centre is within so many standard errors and its
-# time within this share of a peak width.
-ISOTOPE_EVIDENCE = 5.0
-_ISOTOPE_IN_ERRORS = 3.0
-_ISOTOPE_IN_WIDTHS = 0.3
+# In nats: what it is worth that an isotope, or so many fragments, elute with a piece.
+WITNESS_EVIDENCE, _FEWEST_FRAGMENTS = 5.0, 5
+# They do so within this share of a peak width, and the isotope lies within so many standard errors.
+_TOGETHER, _ISOTOPE_IN_ERRORS = 0.3, 3.0
 
 
 @dataclass(frozen=True)
@@ -51,25 +50,34 @@ def weigh_pieces(chains: Chains, bounds: IntArray, model: NoiseModel, trim: bool
 
 
 def convincing(
-    strips: list[Pieces], min_points: int, min_evidence: float, width: float
+    strips: list[Pieces], min_points: int, min_evidence: float, width: float, fragments: bool
 ) -> list[BoolArray]:
-    """Choose the pieces that hold by themselves, and those that an isotope of theirs bears out."""
+    """Choose the pieces that hold by themselves, and those that surer ones bear out.
+
+    An isotope that elutes with a piece speaks for it. With `fragments`, so do several ions of any
+    mass, as in the spectrum of a compound in GC-MS.
+    """
     sizes = np.concatenate([pieces.stops - pieces.firsts for pieces in strips])
     evidence, mz, variances, scans = (
         np.concatenate([getattr(pieces, name) for pieces in strips])
         for name in ("evidence", "mz", "variances", "scans")
     )
-    kept = (sizes >= min_points) & (evidence >= min_evidence)
-    doubtful = (sizes >= min_points) & ~kept & (evidence >= min_evidence - ISOTOPE_EVIDENCE)
-    sure = np.flatnonzero(kept)[np.argsort(mz[kept])]
+    lacking, together = (
+        np.where(sizes < min_points, np.inf, min_evidence - evidence),
+        _TOGETHER * width,
+    )
+    sure = np.flatnonzero(lacking <= 0)
+    sure = sure[np.argsort(mz[sure])]
+    if fragments:
+        firsts, stops = np.searchsorted(np.sort(scans[sure]), [scans - together, scans + together])
+        lacking[stops - firsts >= _FEWEST_FRAGMENTS] -= WITNESS_EVIDENCE
+    doubtful = np.flatnonzero((lacking > 0) & (lacking <= WITNESS_EVIDENCE))
     sought = mz[doubtful, None] + _CARBON_13 / np.concatenate([-_CHARGES, _CHARGES])
     # The surer centre is the more exact, so twice the variance of the other bounds their sum.
     reach = _ISOTOPE_IN_ERRORS * np.sqrt(2 * variances[doubtful, None]) * mz[doubtful, None] / 1e6
     firsts, stops = (np.searchsorted(mz[sure], sought + side * reach) for side in (-1, 1))
-    kept[doubtful] = any_within(
-        firsts, stops, scans[sure], scans[doubtful], _ISOTOPE_IN_WIDTHS * width
-    )
-    return np.split(kept, np.cumsum([len(pieces.mz) for pieces in strips])[:-1])
+    lacking[doubtful[any_within(firsts, stops, scans[sure], scans[doubtful], together)]] = 0
+    return np.split(lacking <= 0, np.cumsum([len(pieces.mz) for pieces in strips])[:-1])
 
 
 @kernel

@@ -18,42 +18,52 @@ _LEAST_NOISE = 1e-3
 _DETECTION = 3.0
 # A peak that falls by this share of its height on both sides is beyond doubt on that count.
 _FULL_FALL = 0.5
-# In typical peak widths. A hump this broad is as likely to be background as a compound.
-_HUMP = 8.0
+# In widths of the run's clearest peaks: a spike, and a hump, that may as well be background.
+_SPIKE, _HUMP = 0.25, 8.0
 
 
 def measure_peaks(
-    bounds: IntArray, times: FloatArray, heights: FloatArray, detection_limit: float
+    firsts: IntArray,
+    stops: IntArray,
+    times: FloatArray,
+    heights: FloatArray,
+    detection_limit: float,
 ) -> dict[str, FloatArray]:
-    """Return the `PEAK_FIELDS` of the profiles `bounds[k]:bounds[k + 1]`, each in order of time.
+    """Return the `PEAK_FIELDS` of the profiles `firsts[k]:stops[k]`, each in order of time.
 
     `detection_limit` is the intensity below which the run records little.
     """
     width, baseline, net_area, ratio, fall, unimodality = measure_profiles(
-        bounds, times, heights, detection_limit
+        firsts, stops, times, heights, detection_limit
     )
     confidence = (1 - 1 / (1 + np.minimum(ratio / _DETECTION, 1e9) ** 2)) * unimodality
     confidence *= np.clip(fall / _FULL_FALL, 0, 1) ** 2
     clear = (confidence > 0.5) & (width > 0)
     if clear.any():
-        confidence /= 1 + np.minimum(width / (_HUMP * np.median(width[clear])), 1e9) ** 4
+        clearest = clear & (ratio >= np.quantile(ratio[clear], 0.75, method="lower"))
+        breadth = np.clip(width / np.median(width[clearest]), 1e-9, 1e9)
+        confidence /= 1 + (breadth / _HUMP) ** 4 + (_SPIKE / breadth) ** 4
     return dict(zip(PEAK_FIELDS, (width, baseline, net_area, ratio, confidence), strict=True))
 
 
 @kernel
 def measure_profiles(
-    bounds: IntArray, times: FloatArray, heights: FloatArray, detection_limit: float
+    firsts: IntArray,
+    stops: IntArray,
+    times: FloatArray,
+    heights: FloatArray,
+    detection_limit: float,
 ) -> FloatArray:
     """Return each profile's width, baseline, net area, signal to noise, fall and unimodality.
 
     The baseline is the lower of the levels on the two sides of the tallest peak, and the fall is
     that to the higher, as a share of the height.
     """
-    figures = np.zeros((6, len(bounds) - 1))
+    figures = np.zeros((6, len(firsts)))
     buffer, samples = np.empty(len(heights)), np.empty(_FLANK_SAMPLES)
-    for trace in range(len(bounds) - 1):
-        time = times[bounds[trace] : bounds[trace + 1]]
-        raw = heights[bounds[trace] : bounds[trace + 1]]
+    for trace in range(len(firsts)):
+        time = times[firsts[trace] : stops[trace]]
+        raw = heights[firsts[trace] : stops[trace]]
         smooth = buffer[: len(raw)]
         floor, n_upper = _floor_and_breadth(raw)
         apex = _moving_average(raw, int(_SMOOTHING * n_upper), smooth)

@@ -7,7 +7,7 @@ import numpy as np
 
 from specalign._base.arrays import BoolArray, FloatArray, IntArray, frozen
 from specalign._base.blocks import run_blocks
-from specalign._base.kernel import kernel
+from specalign._base.kernel import inline_kernel, kernel
 from specalign._base.points import INTENSITY, MZ, TIME
 
 # A wait of this many typical cycles is a pause. Data-dependent cycles vary about tenfold.
@@ -40,12 +40,8 @@ class Scans:
             order = _scan_order(points, n_jobs)
             points, places = frozen(points.take(order, axis=0)), _inverse(order)
         starts = _scan_starts(points[:, TIME])
-        cycles = np.diff(points[starts[:-1], TIME])
-        joined = np.zeros(len(starts), dtype=np.bool_)
-        if len(cycles):
-            # The margin keeps rounding, and so the unit of time, from deciding a whole multiple.
-            joined[1:-1] = cycles < (_PAUSE + 1e-3) * np.median(cycles)
-        return cls(points, frozen(starts, np.int64), frozen(joined, np.bool_), places)
+        joined = _joined(np.diff(points[starts[:-1], TIME]))
+        return cls(points, frozen(starts, np.int64), joined, places)
 
     def __len__(self) -> int:
         return len(self.starts) - 1
@@ -72,12 +68,7 @@ class Scans:
 
     def nearest(self, scans: IntArray, mz: FloatArray) -> IntArray:
         """Return the point nearest each m/z in the matching scan, or -1 if that has none."""
-        inside = np.clip(scans, 0, len(self) - 1)
-        first, last = self.starts[inside], self.starts[inside + 1] - 1
-        above = np.minimum(self.search(inside, mz), last)
-        below = np.minimum(np.maximum(above - 1, first), last)
-        closer = np.where(mz - self.points[below, MZ] <= self.points[above, MZ] - mz, below, above)
-        return np.where((inside == scans) & (first <= last), closer, -1)
+        return nearest_points(self.points, self.starts, frozen(scans, np.int64), frozen(mz))
 
     def positive(self) -> Self:
         """Keep the points that can be signal, and one of any that share their time and m/z."""
@@ -101,19 +92,26 @@ class Scans:
         places = self.labels_of_source(places)
         return replace(self, points=frozen(points), starts=starts, places=places)
 
-    def in_series(self, period: int) -> Self:
-        """Put every `period`-th scan together, one series after the other and none joined."""
-        series = np.arange(len(self)) % period
-        scans = np.argsort(series, kind="stable")
-        order = np.argsort(series.astype(np.int8)[self.numbers()], kind="stable")
-        spells = np.cumsum(~self.joined)[scans]
-        joined = (np.diff(scans) == period) & (np.diff(spells) == 0)
-        return type(self)(
-            frozen(self.points.take(order, axis=0)),
-            frozen(np.append(0, np.cumsum(np.diff(self.starts)[scans])), np.int64),
-            frozen(np.concatenate([[False], joined, [False]]), np.bool_),
-            self.labels_of_source(_inverse(order)),
-        )
+    def regrouped(self, series: IntArray) -> Self:
+        """Put the points of each series together, one series after the other and none joined."""
+        series = series.astype(np.min_scalar_type(series.max()))  # small integers sort fastest
+        order = np.argsort(series, kind="stable")
+        points, series = self.points.take(order, axis=0), series[order]
+        changes = (points[1:, TIME] != points[:-1, TIME]) | (series[1:] != series[:-1])
+        starts = np.concatenate([[0], np.flatnonzero(changes) + 1, [len(points)]])
+        waits = np.diff(points[starts[:-1], TIME])
+        waits[series[starts[1:-1]] != series[starts[:-2]]] = 0
+        places = self.labels_of_source(_inverse(order))
+        return type(self)(frozen(points), frozen(starts, np.int64), _joined(waits), places)
+
+
+def _joined(waits: FloatArray) -> BoolArray:
+    """Join successive scans, but not across a pause, nor where time does not go on."""
+    joined = np.concatenate([[False], waits > 0, [False]])
+    if joined.any():
+        # The margin keeps rounding, and so the unit of time, from deciding a whole multiple.
+        joined[1:-1] &= waits < (_PAUSE + 1e-3) * np.median(waits[waits > 0])
+    return frozen(joined, np.bool_)
 
 
 def _scan_starts(times: FloatArray) -> IntArray:
@@ -169,11 +167,36 @@ def all_positive_and_distinct(points: FloatArray) -> bool:
 def search_scans(points: FloatArray, starts: IntArray, scans: IntArray, mz: FloatArray) -> IntArray:
     """Bisect each of `scans` for the matching m/z."""
     found = np.empty(len(mz), dtype=np.int64)
-    for query in range(len(mz)):
-        low, high = starts[scans[query]], starts[scans[query] + 1]
-        while low < high:
-            middle = (low + high) >> 1
-            below = points[middle, MZ] < mz[query]
-            low, high = (middle + 1 if below else low), (high if below else middle)
-        found[query] = low
+    for query, scan in enumerate(scans):
+        found[query] = _bisect(points, starts[scan], starts[scan + 1], mz[query])
     return found
+
+
+@kernel
+def nearest_points(
+    points: FloatArray, starts: IntArray, scans: IntArray, mz: FloatArray
+) -> IntArray:
+    """Return `nearest_point` for each of `scans` and the matching m/z."""
+    found = np.empty(len(mz), dtype=np.int64)
+    for query, scan in enumerate(scans):
+        found[query] = nearest_point(points, starts, scan, mz[query])
+    return found
+
+
+@inline_kernel
+def nearest_point(points: FloatArray, starts: IntArray, scan: int, mz: float) -> int:
+    """Return the point of a scan that is nearest an m/z, or -1 if there is none."""
+    if not 0 <= scan < len(starts) - 1 or starts[scan] == starts[scan + 1]:
+        return -1
+    above = _bisect(points, starts[scan], starts[scan + 1] - 1, mz)
+    below = max(above - 1, starts[scan])
+    return int(below if mz - points[below, MZ] <= points[above, MZ] - mz else above)
+
+
+@inline_kernel
+def _bisect(points: FloatArray, low: int, high: int, mz: float) -> int:
+    while low < high:
+        middle = (low + high) >> 1
+        below = points[middle, MZ] < mz
+        low, high = (middle + 1 if below else low), (high if below else middle)
+    return low

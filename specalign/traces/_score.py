@@ -4,9 +4,9 @@ import numpy as np
 
 from specalign._base.arrays import FloatArray, IntArray
 from specalign._base.kernel import kernel
-from specalign._base.points import INTENSITY, MZ
+from specalign._base.points import INTENSITY, MZ, TIME
 from specalign.traces._adaptive import one_point_per_ion
-from specalign.traces._noise_model import learn_noise
+from specalign.traces._learning import learn_noise
 from specalign.traces._scans import Scans
 
 # In nats: for each trace, each point, each scan skipped, and a second point in one scan.
@@ -34,7 +34,11 @@ def point_gains(scans: Scans, labels: IntArray) -> FloatArray:
     model, mz = learn_noise(ions), ions.points[members, MZ]
     levels = model.levels(ions.points[members, INTENSITY])
     scatter = _LEAST_INTENSITY_ERROR**2 + model.intensity[0] + model.intensity[1] / levels
-    errors = (model.variances(mz, levels), scatter, model.density(levels))
+    errors = (
+        model.variances(mz, ions.points[members, TIME], levels),
+        scatter,
+        model.density(levels),
+    )
     gains[members] = member_gains(bounds, ions.numbers()[members], mz, np.log(levels), *errors)
     return np.append(gains / np.bincount(places[places >= 0], minlength=len(gains)), 0)[places]
 

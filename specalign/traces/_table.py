@@ -12,6 +12,8 @@ from specalign.traces._peaks import PEAK_FIELDS, measure_peaks
 from specalign.traces._scans import Scans
 
 _BOX_FIELDS = ("mz", "apex_time", "mz_min", "mz_max", "time_min", "time_max", "height", "area")
+# The columns of the boxes: those fields, and the index of the tallest point.
+_CENTRE, _APEX_TIME, _MZ_MIN, _MZ_MAX, _TIME_MIN, _TIME_MAX, _HEIGHT, _AREA, _APEX = range(9)
 TRACE_DTYPE = np.dtype(
     [(name, "f8") for name in _BOX_FIELDS]
     + [("n_points", "i8")]
@@ -32,15 +34,18 @@ def tabulate(
     points = scans.points
     if min_intensity:
         labels[points[:, INTENSITY] < min_intensity] = -1
-    members, bounds = list_members(labels, int(labels.max()) + 1, min(min_points, len(labels) + 1))
-    boxes, apexes, profile_bounds, times, heights = sum_scans(points, members, bounds, saturated)
-    columns = dict(zip(_BOX_FIELDS, boxes, strict=True)) | {"n_points": np.diff(bounds)}
-    columns |= measure_peaks(profile_bounds, times, heights, _detection_limit(scans))
+    sizes = count_labels(labels, int(labels.max()) + 1)
+    kept = np.flatnonzero(sizes >= min_points)
+    if len(kept) < len(sizes):
+        renumber(labels, kept, len(sizes))
+    firsts = np.cumsum(sizes[kept]) - sizes[kept]
+    boxes, stops, profiles = sum_scans(points, labels, firsts, int(sizes[kept].sum()))
+    integrate(boxes, profiles, firsts, stops, saturated)
+    columns = dict(zip(_BOX_FIELDS, boxes.T, strict=False)) | {"n_points": sizes[kept]}
+    columns |= measure_peaks(firsts, stops, profiles[0], profiles[1], _detection_limit(scans))
 
-    order = np.lexsort((apexes, -columns["height"]))
-    numbers = np.full(labels.max() + 2, -1, dtype=np.int64)
-    numbers[labels[apexes[order]]] = np.arange(len(order))
-    renumber(labels, numbers)
+    order = np.lexsort((boxes[:, _APEX], -boxes[:, _HEIGHT]))
+    renumber(labels, order, len(order))
     table = np.empty(len(order), TRACE_DTYPE)
     for name, values in columns.items():
         table[name] = values.take(order)
@@ -62,76 +67,68 @@ def _detection_limit(scans: Scans) -> float:
 
 
 @kernel
-def list_members(labels: IntArray, n_traces: int, min_points: int) -> tuple[IntArray, IntArray]:
-    """Return the points of the traces that have enough, trace by trace, and the bounds of each."""
+def count_labels(labels: IntArray, n_traces: int) -> IntArray:
+    """Return the number of points of each trace."""
     sizes = np.zeros(n_traces + 1, dtype=np.int64)
     for label in labels:
         sizes[label + 1] += 1
-    cursors, bounds, n_kept = np.full(n_traces + 1, -1), np.zeros(n_traces + 1, np.int64), 0
-    for trace in range(1, n_traces + 1):
-        if sizes[trace] >= min_points:
-            cursors[trace], bounds[n_kept + 1] = bounds[n_kept], bounds[n_kept] + sizes[trace]
-            n_kept += 1
-    members = np.empty(bounds[n_kept], dtype=np.int64)
-    for point, label in enumerate(labels):
-        if cursors[label + 1] >= 0:
-            members[cursors[label + 1]] = point
-            cursors[label + 1] += 1
-    return members, bounds[: n_kept + 1]
+    return sizes[1:]
+
+
+@kernel
+def renumber(labels: IntArray, order: IntArray, n_traces: int) -> None:
+    """Give trace `order[k]` the label k, and the traces that are not listed -1."""
+    numbers = np.full(n_traces + 1, -1)
+    for number, trace in enumerate(order):
+        numbers[trace + 1] = number
+    for point in range(len(labels)):
+        labels[point] = numbers[labels[point] + 1]
 
 
 @kernel
 def sum_scans(
-    points: FloatArray, members: IntArray, bounds: IntArray, saturated: float
-) -> tuple[FloatArray, IntArray, IntArray, FloatArray, FloatArray]:
-    """Return the `_BOX_FIELDS` and the tallest point of each trace, and its elution profile.
+    points: FloatArray, labels: IntArray, firsts: IntArray, n_traced: int
+) -> tuple[FloatArray, IntArray, FloatArray]:
+    """Return each trace's box, where its profile stops, and the profiles, which begin at `firsts`.
 
-    The profiles are the bounds, times and summed intensities of each trace's scans.
+    For each scan of a trace they hold its time, its summed intensity, and the moment of that about
+    the m/z of the trace's first point, which stands in for the centre.
     """
-    boxes, apexes = np.empty((8, len(bounds) - 1)), np.empty(len(bounds) - 1, dtype=np.int64)
-    times, heights, moments = np.empty(len(members)), np.empty(len(members)), np.empty(len(members))
-    edges, stop = np.zeros(len(bounds), dtype=np.int64), 0
-    for trace in range(len(bounds) - 1):
-        first, apex = stop, members[bounds[trace]]
-        origin = low = high = points[apex, MZ]
-        for point in members[bounds[trace] : bounds[trace + 1]]:
-            mz, time, intensity = points[point, MZ], points[point, TIME], points[point, INTENSITY]
-            if stop == first or time > times[stop - 1]:
-                times[stop], heights[stop], moments[stop] = time, 0.0, 0.0
-                stop += 1
-            heights[stop - 1] += intensity
-            moments[stop - 1] += intensity * (mz - origin)
-            low, high = min(low, mz), max(high, mz)
-            apex = point if intensity > points[apex, INTENSITY] else apex
-        box, edges[trace + 1], apexes[trace] = boxes[:, trace], stop, apex
-        box[0] = origin + _mean_offset(heights[first:stop], moments[first:stop], saturated)
-        box[1], box[2], box[3] = points[apex, TIME], low, high
-        box[4], box[5], box[6] = times[first], times[stop - 1], points[apex, INTENSITY]
-        box[7] = _trapezoid(times[first:stop], heights[first:stop])
-    return boxes, apexes, edges, times[:stop], heights[:stop]
+    boxes, stops = np.zeros((len(firsts), _APEX + 1)), firsts.copy()
+    profiles = np.empty((3, n_traced))
+    for point, trace in enumerate(labels):
+        if trace < 0:
+            continue
+        mz, time, intensity = points[point, MZ], points[point, TIME], points[point, INTENSITY]
+        box, scan = boxes[trace], stops[trace] - 1
+        if scan < firsts[trace]:
+            box[_CENTRE] = box[_MZ_MIN] = box[_MZ_MAX] = mz
+            box[_TIME_MIN], box[_TIME_MAX] = time, -np.inf
+        if time > box[_TIME_MAX]:
+            scan, stops[trace], box[_TIME_MAX] = scan + 1, scan + 2, time
+            profiles[0, scan], profiles[1, scan], profiles[2, scan] = time, 0.0, 0.0
+        profiles[1, scan] += intensity
+        profiles[2, scan] += intensity * (mz - box[_CENTRE])
+        box[_MZ_MIN], box[_MZ_MAX] = min(box[_MZ_MIN], mz), max(box[_MZ_MAX], mz)
+        if intensity > box[_HEIGHT]:
+            box[_HEIGHT], box[_APEX_TIME], box[_APEX] = intensity, time, point
+    return boxes, stops, profiles
 
 
 @kernel
-def _mean_offset(heights: FloatArray, moments: FloatArray, saturated: float) -> float:
-    """Return the intensity-weighted mean over the unsaturated scans, or else over all."""
-    total = moment = sound_total = sound_moment = 0.0
-    for scan in range(len(heights)):
-        total, moment = total + heights[scan], moment + moments[scan]
-        if heights[scan] <= saturated:
-            sound_total, sound_moment = sound_total + heights[scan], sound_moment + moments[scan]
-    return sound_moment / sound_total if sound_total > 0 else moment / total
-
-
-@kernel
-def _trapezoid(times: FloatArray, heights: FloatArray) -> float:
-    area = 0.0
-    for scan in range(1, len(times)):
-        area += (heights[scan - 1] + heights[scan]) / 2 * (times[scan] - times[scan - 1])
-    return area
-
-
-@kernel
-def renumber(labels: IntArray, numbers: IntArray) -> None:
-    """Replace each label by its entry in `numbers`, whose last is for -1."""
-    for point in range(len(labels)):
-        labels[point] = numbers[labels[point]]
+def integrate(
+    boxes: FloatArray, profiles: FloatArray, firsts: IntArray, stops: IntArray, saturated: float
+) -> None:
+    """Fill in each area, by trapezoids, and each centre, from the unsaturated scans if any."""
+    times, heights, moments = profiles[0], profiles[1], profiles[2]
+    for trace in range(len(boxes)):
+        area = total = moment = sound_total = sound_moment = 0.0
+        for scan in range(firsts[trace], stops[trace]):
+            if scan > firsts[trace]:
+                area += (heights[scan - 1] + heights[scan]) / 2 * (times[scan] - times[scan - 1])
+            total, moment = total + heights[scan], moment + moments[scan]
+            if heights[scan] <= saturated:
+                sound_total += heights[scan]
+                sound_moment += moments[scan]
+        boxes[trace, _AREA] = area
+        boxes[trace, _CENTRE] += sound_moment / sound_total if sound_total else moment / total

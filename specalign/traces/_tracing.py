@@ -1,12 +1,12 @@
 """Following ions from scan to scan, strongest first, with neighbours competing for points."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from specalign._base.arrays import BoolArray, FloatArray, IntArray
-from specalign._base.kernel import kernel
-from specalign._base.points import INTENSITY, MZ
+from specalign._base.kernel import inline_kernel, kernel
+from specalign._base.points import INTENSITY, MZ, TIME
 from specalign.traces._noise_model import TOLERANCE_IN_ERRORS, NoiseModel
 from specalign.traces._scans import Scans
 from specalign.traces._strips import Strip
@@ -20,8 +20,7 @@ _BETTER_FIT = 9.0
 _EARLIER, _LATER = 0, 1
 
 
-@dataclass(frozen=True)
-class Chains:
+class Chains(NamedTuple):
     """Chain c is the entries `bounds[c]:bounds[c + 1]` of the per-point arrays, in scan order.
 
     A chain is one m/z followed through time. It may yet hold several peaks, or only noise.
@@ -37,34 +36,74 @@ class Chains:
     variances: FloatArray
 
 
+class Cloud(NamedTuple):
+    """The points of a strip, in scan order. Scan s is the entries `starts[s]:starts[s + 1]`.
+
+    `links[end]` says where each m/z would be inserted in the earlier or in the later scan.
+    """
+
+    mz: FloatArray
+    levels: FloatArray
+    variances: FloatArray
+    scans: IntArray
+    links: IntArray
+    starts: IntArray
+    joined: BoolArray
+
+
+class Limits(NamedTuple):
+    """What a chain may take.
+
+    `slack` is 1 to widen the tolerance by the uncertainty of the centre, and 0 not to. Noise is
+    rare above `clear_level`.
+    """
+
+    max_gap: int
+    slack: float
+    clear_level: float
+
+
+class _Centre(NamedTuple):
+    """A chain's mean m/z so far, its variance in ppm², and the ppm to one Th there."""
+
+    mz: float
+    variance: float
+    ppm: float
+
+
+class _End(NamedTuple):
+    """An end of a chain: where it has got to, near which point it goes on, and its last level."""
+
+    side: int
+    scan: int
+    hint: int
+    misses: int
+    level: float
+
+
+class _Point(NamedTuple):
+    mz: float
+    variance: float
+    level: float
+
+
 def follow_chains(
     scans: Scans, strip: Strip, model: NoiseModel, max_gap: int, min_points: int
 ) -> Chains:
     """Return the chains of at least `min_points` in one strip."""
     rows, starts = strip.rows()
-    mz, intensity = gather(scans.points, rows)
+    mz, times, intensity = gather(scans.points, rows)
     numbers = np.repeat(np.arange(len(scans), dtype=np.int32), np.diff(starts))
     levels = model.levels(intensity)
-    variances = model.variances(mz, levels)
+    variances = model.variances(mz, times, levels)
     links, paired = link_scans(mz, levels, variances, starts)
     seeds = np.flatnonzero(paired) if min_points > 1 else np.arange(len(mz))
     # Positive floats order like their bits, and sorting values is much faster than `argsort`.
     keys = (~levels.view(np.int32)[seeds]).astype(np.int64) << 32 | seeds
     keys.sort()
-    slack = 0.0 if model.is_fixed else 1.0
-    owners, centres = claim_points(
-        keys & 0xFFFFFFFF,
-        mz,
-        levels,
-        variances,
-        numbers,
-        starts,
-        scans.joined,
-        links,
-        max_gap,
-        slack,
-        model.clear_level,
-    )
+    cloud = Cloud(mz, levels, variances, numbers, links, starts, scans.joined)
+    limits = Limits(max_gap, 0.0 if model.is_fixed else 1.0, model.clear_level)
+    owners, centres = claim_points(keys & 0xFFFFFFFF, cloud, limits)
     members, offsets, bounds, centres = group_members(owners, centres, mz, min_points)
     return Chains(
         bounds,
@@ -78,12 +117,13 @@ def follow_chains(
 
 
 @kernel
-def gather(points: FloatArray, rows: IntArray) -> tuple[FloatArray, FloatArray]:
-    """Return the m/z and the intensity of each row."""
-    mz, intensity = np.empty(len(rows)), np.empty(len(rows))
+def gather(points: FloatArray, rows: IntArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Return the m/z, the time and the intensity of each row."""
+    mz, times, intensity = np.empty(len(rows)), np.empty(len(rows)), np.empty(len(rows))
     for point, row in enumerate(rows):
-        mz[point], intensity[point] = points[row, MZ], points[row, INTENSITY]
-    return mz, intensity
+        mz[point], times[point] = points[row, MZ], points[row, TIME]
+        intensity[point] = points[row, INTENSITY]
+    return mz, times, intensity
 
 
 @kernel
@@ -119,80 +159,89 @@ def link_scans(
 
 
 @kernel
-def claim_points(
-    seeds: IntArray,
-    mz: FloatArray,
-    levels: FloatArray,
-    variances: FloatArray,
-    numbers: IntArray,
-    starts: IntArray,
-    joined: BoolArray,
-    links: IntArray,
-    max_gap: int,
-    slack: float,
-    clear_level: float,
-) -> tuple[IntArray, FloatArray]:
+def claim_points(seeds: IntArray, cloud: Cloud, limits: Limits) -> tuple[IntArray, FloatArray]:
     """Grow a chain from each seed that is still free, a scan earlier and a scan later in turn.
 
-    Return each point's chain, or -1, and each chain's centre. `slack` is 1 to widen the tolerance
-    by the uncertainty of the centre, and 0 not to. Noise is rare above `clear_level`.
+    Return each point's chain, or -1, and each chain's centre.
     """
+    mz, levels, variances, scans, links, starts, joined = cloud
     owners = np.full(len(mz), -1, dtype=np.int32)
     centres, spreads = np.empty(len(seeds)), np.empty(len(seeds))
-    # For each end of the growing chain.
-    scans, hints, misses = np.empty(2, np.int64), np.empty(2, np.int64), np.empty(2, np.int64)
-    last_levels = np.empty(2)
+
+    # Nested, since numba counts references to each array that is passed, which doubles the time.
+    def extend(chain: int, centre: _Centre, end: _End) -> tuple[_Centre, _End]:
+        """Move an end on by one scan, and take a point of that scan if one will do."""
+        side, scan, hint = end.side, end.scan + 2 * end.side - 1, end.hint
+        misses, level = end.misses + 1, end.level
+        if not joined[end.scan + side]:
+            misses = limits.max_gap + 1
+        elif starts[scan] < starts[scan + 1]:
+            nearer, further = _around(mz, starts[scan], starts[scan + 1] - 1, hint, centre.mz)
+            hint = links[side, nearer]
+            for index in (nearer, further):
+                point, rival = _Point(mz[index], variances[index], levels[index]), owners[index]
+                if _fits(point, centre, level, limits) and (
+                    rival < 0 or _outbids(point, centre, level, centres[rival], spreads[rival])
+                ):
+                    owners[index], misses, level = chain, 0, np.float64(point.level)
+                    centre = _moved(centre, point)
+                    break
+        return centre, _End(side, scan, hint, misses, level)
+
     chain = 0
     for seed in seeds:
         if owners[seed] >= 0:
             continue
         owners[seed] = chain
-        centre, spread, ppm = mz[seed], np.float64(variances[seed]), 1e6 / mz[seed]
-        for end in range(2):
-            scans[end], hints[end], misses[end] = numbers[seed], links[end, seed], 0
-            last_levels[end] = levels[seed]
-        end = _LATER
-        while misses[_EARLIER] <= max_gap or misses[_LATER] <= max_gap:
-            if misses[1 - end] <= max_gap:
-                end = 1 - end
-            if not joined[scans[end] + end]:
-                misses[end] = max_gap + 1
-                continue
-            scans[end] += 2 * end - 1
-            misses[end] += 1
-            first, last = starts[scans[end]], starts[scans[end] + 1] - 1
-            if first > last:
-                continue
-            above = min(max(hints[end], first), last)
-            while above > first and mz[above - 1] >= centre:
-                above -= 1
-            while above < last and mz[above] < centre:
-                above += 1
-            below = max(above - (mz[above] >= centre), first)
-            nearer = below if centre - mz[below] <= mz[above] - centre else above
-            hints[end] = links[end, nearer]
-            for point in (nearer, above + below - nearer):
-                variance = variances[point]
-                square = ((mz[point] - centre) * ppm) ** 2
-                if not square <= _GATE * (variance + slack * spread):
-                    continue
-                if levels[point] < min(_STEEPEST_FALL * last_levels[end], clear_level):
-                    continue
-                rival = owners[point]
-                if rival >= 0:
-                    theirs = ((mz[point] - centres[rival]) * ppm) ** 2 / (variance + spreads[rival])
-                    if square / (variance + spread) + _BETTER_FIT >= theirs:
-                        continue
-                    if _STEEPEST_FALL * levels[point] >= last_levels[end]:
-                        continue
-                owners[point], misses[end], last_levels[end] = chain, 0, levels[point]
-                gain = spread / (spread + variance)
-                centre += gain * (mz[point] - centre)
-                spread = gain * variance
-                break
-        centres[chain], spreads[chain] = centre, spread
+        centre = _Centre(mz[seed], np.float64(variances[seed]), 1e6 / mz[seed])
+        scan, level = np.int64(scans[seed]), np.float64(levels[seed])
+        end = _End(np.int64(_EARLIER), scan, np.int64(links[_EARLIER, seed]), 0, level)
+        other = _End(np.int64(_LATER), scan, np.int64(links[_LATER, seed]), 0, level)
+        while end.misses <= limits.max_gap:
+            centre, end = extend(chain, centre, end)
+            if other.misses <= limits.max_gap:
+                end, other = other, end
+        centres[chain], spreads[chain] = centre.mz, centre.variance
         chain += 1
     return owners, centres[:chain]
+
+
+@inline_kernel
+def _around(mz: FloatArray, first: int, last: int, hint: int, target: float) -> tuple[int, int]:
+    """Return the points, from `first` to `last`, on either side of an m/z, the nearer first."""
+    above = min(max(hint, first), last)
+    while above > first and mz[above - 1] >= target:
+        above -= 1
+    while above < last and mz[above] < target:
+        above += 1
+    below = max(above - (mz[above] >= target), first)
+    nearer = below if target - mz[below] <= mz[above] - target else above
+    return nearer, above + below - nearer
+
+
+@inline_kernel
+def _fits(point: _Point, centre: _Centre, last_level: float, limits: Limits) -> bool:
+    """Return whether a point is within the tolerance, and is no noise under the trace."""
+    square = ((point.mz - centre.mz) * centre.ppm) ** 2
+    near = square <= _GATE * (point.variance + limits.slack * centre.variance)
+    return near and point.level >= min(_STEEPEST_FALL * last_level, limits.clear_level)
+
+
+@inline_kernel
+def _outbids(
+    point: _Point, centre: _Centre, last_level: float, rival_mz: float, rival_variance: float
+) -> bool:
+    """Return whether a point fits this chain much better than the finished one that holds it."""
+    ours = ((point.mz - centre.mz) * centre.ppm) ** 2 / (point.variance + centre.variance)
+    theirs = ((point.mz - rival_mz) * centre.ppm) ** 2 / (point.variance + rival_variance)
+    return ours + _BETTER_FIT < theirs and _STEEPEST_FALL * point.level < last_level
+
+
+@inline_kernel
+def _moved(centre: _Centre, point: _Point) -> _Centre:
+    """Return the mean of a centre and a point, each weighted by its precision."""
+    gain = centre.variance / (centre.variance + point.variance)
+    return _Centre(centre.mz + gain * (point.mz - centre.mz), gain * point.variance, centre.ppm)
 
 
 @kernel

@@ -1,5 +1,7 @@
 """Slow, obvious versions of the passes."""
 
+from itertools import pairwise
+
 import numpy as np
 
 
@@ -82,23 +84,29 @@ def steps(offsets, variances, drift):
     return [*steps(offsets[:cut], variances[:cut], drift), cut, *(cut + c for c in later)]
 
 
-def valleys(profile, taps, floor, slope, width):
-    """Smooth by convolution, walk from peak to valley to peak, then drop the shallow cuts."""
-    size, window = len(profile), np.r_[taps[:0:-1], taps]
+def valleys(profile, offsets, variances, drift, rule):
+    """Smooth by convolution, walk from peak to valley to peak, then drop the weakest cuts."""
+    size, profile = len(profile), profile.astype(float)
 
-    def convolve(values, weights):
-        return np.convolve(values, weights)[len(taps) - 1 :][:size]
+    def law(levels):
+        return rule.floor + rule.slope / levels + 1e-6
 
-    weights = convolve(np.ones(size), window)
-    heights = convolve(profile, window) / weights
-    variance = floor + slope / heights + 1e-6
-    bends = np.abs(np.diff(np.log(profile.astype(float)), 2)) / np.sqrt(6 * variance[1:-1])
-    roughness = (np.pi / 2 * bends.mean() ** 2 * size + 5) / (size + 5)
-    errors = roughness * variance * convolve(np.ones(size), window**2) / weights**2
+    bends = np.abs(np.diff(np.log(profile), 4)) / np.sqrt(70 * law(profile[2:-2]))
+    roughness = (np.pi / 2 * bends.mean() ** 2 * len(bends) + 5) / (len(bends) + 5)
+    stretches = np.cumsum(profile < profile.max() / 2)
+    own = np.sum((stretches == stretches[profile.argmax()]) & (profile >= profile.max() / 2))
+    sigma = max(0.2 * own, 100 * roughness * law(profile.mean()))
+    sigma = max(min(sigma, rule.width / 10), 0.3)
+    reach = int(3 * sigma) + 1
+    window = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
+    weights = np.convolve(np.ones(size), window, "same")
+    heights = np.convolve(profile, window, "same") / weights
+    errors = roughness * law(heights) * np.convolve(np.ones(size), window**2, "same") / weights**2
+    errors = np.minimum(errors, np.log(5) ** 2 / 32)
 
     def clear(low, top):
         depth = np.log(heights[top] / heights[low])
-        return depth > max(np.log(2), 4 * np.sqrt(errors[low] + errors[top]))
+        return depth > max(rule.depth / 3, 4 * np.sqrt(errors[low] + errors[top]))
 
     cuts, start = [], 0
     while True:
@@ -112,15 +120,21 @@ def valleys(profile, taps, floor, slope, width):
         if start is None:
             break
         cuts.append(lows[start] + (heights[lows[start] - 1] < heights[lows[start] + 1]))
+
+    def parting(left, right):
+        a, b = heights[left], heights[right]
+        breadth = (a.sum() / a.max() + b.sum() / b.max()) / 2 / rule.width
+        depth = np.log(min(a.max(), b.max()) / min(a[-1], b[0])) / np.clip(breadth, 1, 2)
+        (here, u), (there, v) = (_centre(offsets[part], variances[part]) for part in (left, right))
+        error = np.sqrt(max(u * len(a), v * len(b), drift**2) - 6.75)
+        both = np.hypot(depth / rule.depth, max(abs(here - there) - np.sqrt(u + v), 0) / 3 / error)
+        return both / (1 + both) if min(len(a), len(b)) < rule.min_points else both
+
     while cuts:
-        parts, depths = np.split(heights, cuts), []
-        for left, right in zip(parts, parts[1:], strict=False):  # noqa: RUF007
-            breadth = (left.sum() / left.max() + right.sum() / right.max()) / 2 / width
-            depth = np.log(min(left.max(), right.max()) / min(left[-1], right[0]))
-            depths.append(depth / np.clip(breadth, 1, 2))
-        if min(depths) >= np.log(2):
+        partings = [parting(*pair) for pair in pairwise(np.split(np.arange(size), cuts))]
+        if min(partings) >= 1:
             break
-        del cuts[np.argmin(depths)]
+        del cuts[np.argmin(partings)]
     return cuts
 
 

@@ -87,6 +87,7 @@ def test_any_other_shape_is_told_the_order_of_the_columns(points):
         {"mz_unit": "Da"},
         {"max_gap": 10**6},
         {"split_peaks": "yes"},
+        {"valley_ratio": 1},
         {"min_evidence": np.nan},
         {"min_points": 0},
         {"min_intensity": -1},
@@ -111,6 +112,7 @@ EXTREMES = {
     "mz_unit": ["ppm", "Th"],
     "max_gap": [0, 2, 100],
     "split_peaks": [True, False],
+    "valley_ratio": [1e-300, 0.5, 0.99],
     "min_evidence": [0, 16, 200],
     "min_points": ["auto", 1, 2, 2**62],
     "min_intensity": [0, 0, 1, 1e300],
@@ -138,7 +140,7 @@ def odd_column(rng, n):
     return values * scale if values.max() < 1e5 else values
 
 
-@pytest.mark.filterwarnings("ignore:No trace")
+@pytest.mark.filterwarnings("ignore::specalign.SpecalignWarning")
 @pytest.mark.parametrize("seed", range(10))
 def test_odd_points_and_extreme_options_give_consistent_finite_results(seed, monkeypatch):
     monkeypatch.setattr("specalign.traces._strips.STRIP_POINTS", 1)

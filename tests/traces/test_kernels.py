@@ -68,7 +68,8 @@ def test_links_are_insertion_points_and_chains_equal_the_slow_ones(seed):
     seeds = np.argsort(-levels)
     joined = frozen(np.r_[False, np.ones(len(starts) - 2), False], np.bool_)
     arrays = (seeds, mz, levels, variances, scans)
-    owners, centres = _tracing.claim_points(*arrays, starts, joined, links, max_gap, 1.0, 2.0)
+    cloud = _tracing.Cloud(mz, levels, variances, scans, links, starts, joined)
+    owners, centres = _tracing.claim_points(seeds, cloud, _tracing.Limits(max_gap, 1.0, 2.0))
     assert_array_equal(owners, slow.claim_points(*arrays, max_gap, 2.0))
 
     members, offsets, bounds, kept = _tracing.group_members(owners, centres, mz, 4)
@@ -78,16 +79,24 @@ def test_links_are_insertion_points_and_chains_equal_the_slow_ones(seed):
     assert_allclose(offsets, 1e6 * (mz[members] / np.repeat(kept, np.diff(bounds)) - 1), atol=1e-4)
 
 
+def one_chain(offsets, levels, variances):
+    rows = np.arange(len(levels))
+    bounds, scans = np.array([0, len(rows)]), rows.astype(np.int32)
+    return _tracing.Chains(bounds, np.array([500.0]), rows, scans, offsets, levels, variances)
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 def test_valleys_equal_the_slow_ones(seed):
     rng = np.random.default_rng(seed)
     shape = 1.5 * np.sin(np.arange(120) / 3) * rng.random(12).repeat(10)
     profile = np.exp(shape + rng.normal(0, 0.1, 120)).astype(np.float32)
-    options = (np.exp(-0.5 * np.arange(4.0) ** 2), 0.01, 0.003, float(rng.uniform(4, 12)))
+    offsets = rng.normal(0, 4, 12).repeat(10).astype(np.float32)
+    variances = rng.uniform(9, 14, 120).astype(np.float32)
+    rule = _splitting.ValleyRule(rng.uniform(0.4, 1), rng.uniform(4, 12), seed + 3, 0.01, 0.003)
     leads = np.zeros(121, dtype=bool)
-    _splitting.mark_valleys(leads, np.array([0, 120]), profile, *options)
+    _splitting.mark_valleys(leads, one_chain(offsets, profile, variances), np.array([3.0]), rule)
     assert leads.any()
-    assert_array_equal(np.flatnonzero(leads), slow.valleys(profile, *options))
+    assert_array_equal(np.flatnonzero(leads), slow.valleys(profile, offsets, variances, 3, rule))
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -95,7 +104,7 @@ def test_steps_equal_the_slow_ones(seed):
     rng = np.random.default_rng(seed)
     offsets = (rng.normal(0, 20, 5).repeat(12) + rng.normal(0, 3, 60)).astype(np.float32)
     variances, leads = rng.uniform(9, 30, 60).astype(np.float32), np.arange(61) % 60 == 0
-    _splitting.mark_steps(leads, offsets, variances, 3.0)
+    _splitting.mark_steps(leads, one_chain(offsets, variances, variances), np.array([3.0]))
     assert_array_equal(np.flatnonzero(leads)[1:-1], slow.steps(offsets, variances, 3))
 
 
