@@ -7,6 +7,7 @@ from specalign.icoshift import MisaIcoshift
 from specalign.normalize import HistogramMatchNormalizer, ProbabilisticQuotientNormalizer
 from specalign.register import RegisterSpec
 from specalign.traces import TraceSegmenter
+from specalign.vectorizer import TraceVectorizer
 
 __version__ = "0.2.0"
 
@@ -19,5 +20,6 @@ __all__ = [
     "SpecalignWarning",
     "SpectrumBinner",
     "TraceSegmenter",
+    "TraceVectorizer",
     "__version__",
 ]

@@ -14,6 +14,7 @@ from specalign import (
     RegisterSpec,
     SpectrumBinner,
     TraceSegmenter,
+    TraceVectorizer,
     __version__,
     datasets,
 )
@@ -70,6 +71,17 @@ def _traces() -> str:
     return f"{len(run.X):,} LC-MS points -> {labels.max() + 1} traces, with F1 {f1:.2f}"
 
 
+def _vectorizer() -> str:
+    runs = datasets.make_lcms_cohort(8, random_state=0).X
+    vectorizer = TraceVectorizer().fit(runs[:4])
+    result = vectorizer.align(runs[4:])
+    times = result.apex_times[:, ~np.isnan(result.apex_times).any(axis=0)]
+    aligned = [result.to_reference(run, row) for run, row in enumerate(times)]
+    before, after = (np.median(np.std(values, axis=0)) for values in (times, aligned))
+    size = len(vectorizer.features_)
+    return f"new LC-MS runs -> {size} columns; scatter of times: {before:.1f} -> {after:.2f} s"
+
+
 _DEMONSTRATIONS = {
     MisaIcoshift: _icoshift,
     RegisterSpec: _register,
@@ -77,6 +89,7 @@ _DEMONSTRATIONS = {
     SpectrumBinner: _binning,
     ChromatogramAligner: _chromatograms,
     TraceSegmenter: _traces,
+    TraceVectorizer: _vectorizer,
 }
 
 

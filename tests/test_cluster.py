@@ -1,7 +1,10 @@
 """Dask on a real cluster of processes, bound to loopback."""
 
+import os
+
 import dask.array
 import joblib
+import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 from numpy.testing import assert_array_equal
@@ -9,9 +12,9 @@ from sklearn.cross_decomposition import PLSRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
-from specalign import MisaIcoshift, TraceSegmenter
-from specalign.datasets import make_lcms_run, make_nmr_spectra
-from tests.contract.case import TRANSFORMERS, parametrize
+from specalign import MisaIcoshift, SpecalignWarning, TraceSegmenter, TraceVectorizer
+from specalign.datasets import make_lcms_cohort, make_lcms_run, make_nmr_spectra
+from tests.contract.case import ARRAY_TRANSFORMERS, parametrize
 
 
 @pytest.fixture(scope="module")
@@ -30,7 +33,7 @@ def client():
         yield client
 
 
-@parametrize(TRANSFORMERS)
+@parametrize(ARRAY_TRANSFORMERS)
 def test_a_lazy_transform_equals_the_one_in_memory(client, case):
     X = case.make_data()
     estimator = case.new().fit(X)
@@ -54,6 +57,29 @@ def test_runs_are_segmented_side_by_side(client):
     found = client.gather(client.map(TraceSegmenter().fit_predict, runs))
     for labels, run in zip(found, runs, strict=True):
         assert_array_equal(labels, TraceSegmenter().fit_predict(run))
+
+
+def test_files_are_vectorized_on_the_workers_and_their_warnings_come_home(client, tmp_path):
+    home = os.getpid()
+
+    class Abroad(TraceSegmenter):
+        def fit(self, X, y=None):
+            assert os.getpid() != home
+            return super().fit(X)
+
+    runs = make_lcms_cohort(4, 30, 200, random_state=0).X
+    runs.append(runs[0][::200])
+    paths = [tmp_path / f"{number}.csv" for number in range(len(runs))]
+    for path, run in zip(paths, runs, strict=True):
+        np.savetxt(path, run, "%.17g", ",", header="mz,rt,intensity", comments="")
+    with pytest.warns(SpecalignWarning):
+        serial = TraceVectorizer().fit_transform(runs)
+    with (
+        joblib.parallel_config(backend="dask"),
+        pytest.warns(SpecalignWarning, match=r"4\.csv.*No trace was found"),
+    ):
+        table = TraceVectorizer(Abroad(), n_jobs=-1).fit_transform(paths)
+    np.testing.assert_allclose(table, serial)
 
 
 def test_fit_computes_only_the_rows_that_it_needs():

@@ -18,7 +18,8 @@ MAY_IMPORT = {
     "metrics": {"_base"},
     "datasets": {"_base", "io"},
     "io": {"_base"},
-    "plot": {"_base", *METHODS},
+    "vectorizer": {"_base", "io", "traces"},
+    "plot": {"_base", "vectorizer", *METHODS},
 } | {method: {"_base", "metrics"} for method in METHODS}
 EXTRAS = ["matplotlib", "brukeropus", "wdf", "openpyxl", "pyopenms", "dask", "pooch"]
 

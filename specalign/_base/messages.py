@@ -3,6 +3,7 @@
 import inspect
 import warnings
 from collections.abc import Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
 from weakref import WeakKeyDictionary
@@ -18,6 +19,7 @@ _ROWS_NAMED = 5
 
 # While a chunk of a Dask array is worked on: the number of its first row, and of all the rows.
 CHUNK: ContextVar[tuple[int, int] | None] = ContextVar("chunk", default=None)
+_HELD: ContextVar[list[str] | None] = ContextVar("held", default=None)
 
 # scikit-learn resets Python's record of shown warnings in every fold, so we keep our own.
 _said_in_search: WeakKeyDictionary[Parallel, set[str]] = WeakKeyDictionary()
@@ -52,6 +54,9 @@ def warn(message: str) -> None:
 
     In a cross-validation or a search, each text is issued once.
     """
+    if (held := _HELD.get()) is not None:
+        held.append(message)
+        return
     said = _said_in_folds()
     if said is not None and message in said:
         return
@@ -63,6 +68,17 @@ def warn(message: str) -> None:
     warnings.warn(message, SpecalignWarning, stacklevel=level)
     if said is not None:  # only now, so that a warning made an error fails every fold
         said.add(message)
+
+
+@contextmanager
+def held_warnings() -> Iterator[list[str]]:
+    """Collect this thread's warnings as texts, which a worker can send home for one warning."""
+    held: list[str] = []
+    token = _HELD.set(held)
+    try:
+        yield held
+    finally:
+        _HELD.reset(token)
 
 
 def row_number(row: int) -> int:

@@ -16,7 +16,7 @@ _FIRST_MZ, _LAST_MZ = 400.0, 1600.0
 _TH_PER_COMPOUND_AND_SCAN = 120.0
 _DETECTION_LIMIT = 1000.0
 _CARBON_13 = 1.003355
-_N_ISOTOPES = 4
+N_ISOTOPES = 4
 # An average peptide of this mass has as much of its second isotope as of its first.
 _EVEN_MASS = 1800.0
 _TWINS = 0.15
@@ -38,7 +38,7 @@ class _Instrument:
     noise_per_th: float
 
 
-_INSTRUMENTS = {"orbitrap": _Instrument(0.7, 4.0, 15.0, 0.5), "tof": _Instrument(3, 18, 50, 4)}
+INSTRUMENTS = {"orbitrap": _Instrument(0.7, 4.0, 15.0, 0.5), "tof": _Instrument(3, 18, 50, 4)}
 
 
 @public("specalign.datasets")
@@ -103,28 +103,17 @@ def make_lcms_run(
     """
     n_compounds = check_integer("n_compounds", n_compounds, at_least=1)
     n_scans = check_integer("n_scans", n_scans, at_least=1, at_most=10**7)
-    machine = _INSTRUMENTS[check_option("instrument", instrument, _INSTRUMENTS)]
+    machine = INSTRUMENTS[check_option("instrument", instrument, INSTRUMENTS)]
     noise = check_number("noise", noise, at_least=0, at_most=1e6)
     centroided = check_flag("centroided", centroided)
-    span = min(_TH_PER_COMPOUND_AND_SCAN * n_compounds / n_scans, _LAST_MZ - _FIRST_MZ)
-    noisy_span = span + _N_ISOTOPES - 1
-    n_noise = int(noise * machine.noise_per_th * noisy_span * n_scans)
+    span = mz_span(n_compounds, n_scans)
+    n_noise = count_strays(span, n_scans, machine, noise)
     n_points = (100 * n_compounds + n_noise) * (1 if centroided else len(_SAMPLES))
     check_size(3 * n_points, "n_compounds, n_scans and noise")
     rng = generator(random_state)
 
-    species = _species(n_compounds, n_scans, span, machine, rng)
-    parts = [
-        _elute(species[:, first : first + _COMPOUNDS_AT_ONCE], first, n_scans, machine, rng)
-        for first in range(0, species.shape[1], _COMPOUNDS_AT_ONCE)
-    ]
-    strays = (
-        _FIRST_MZ + noisy_span * rng.random(n_noise),
-        rng.integers(0, n_scans, n_noise),
-        _DETECTION_LIMIT * rng.lognormal(0.3, 0.4, n_noise),
-        np.full(n_noise, -1),
-    )
-    points = _fuse(np.concatenate([*parts, np.column_stack(strays)]), machine.resolves)
+    species = draw_species(n_compounds, n_scans, span, machine, rng)
+    points = record(species, n_noise, span, n_scans, machine, rng)
     labels = points[:, 3].astype(np.int64) + 1
     real = np.bincount(labels, minlength=1) >= _FEWEST_POINTS
     real[0] = False
@@ -134,11 +123,50 @@ def make_lcms_run(
     return SimulatedLcms(points[:, :3].copy(), points[:, 3].astype(np.int64))
 
 
-def _species(
-    n: int, n_scans: int, span: float, machine: _Instrument, rng: np.random.Generator
+def mz_span(n_compounds: int, n_scans: int) -> float:
+    """Return the width in Th of the range of the compounds' m/z."""
+    return min(_TH_PER_COMPOUND_AND_SCAN * n_compounds / n_scans, _LAST_MZ - _FIRST_MZ)
+
+
+def count_strays(span: float, n_scans: int, machine: _Instrument, noise: float) -> int:
+    """Return the number of noise points in a run."""
+    return int(noise * machine.noise_per_th * (span + N_ISOTOPES - 1) * n_scans)
+
+
+def record(
+    species: FloatArray,
+    n_noise: int,
+    span: float,
+    n_scans: int,
+    machine: _Instrument,
+    rng: np.random.Generator,
+) -> FloatArray:
+    """Return the m/z, time, intensity and trace of all points of a run, in order."""
+    parts = [
+        _elute(species[:, first : first + _COMPOUNDS_AT_ONCE], first, n_scans, machine, rng)
+        for first in range(0, species.shape[1], _COMPOUNDS_AT_ONCE)
+    ]
+    strays = (
+        _FIRST_MZ + (span + N_ISOTOPES - 1) * rng.random(n_noise),
+        rng.integers(0, n_scans, n_noise),
+        _DETECTION_LIMIT * rng.lognormal(0.3, 0.4, n_noise),
+        np.full(n_noise, -1),
+    )
+    return _fuse(np.concatenate([*parts, np.column_stack(strays)]), machine.resolves)
+
+
+def envelopes(mz: FloatArray, charge: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return the m/z of each compound's isotopes, and their heights as shares of the first."""
+    mz, charge, isotopes = mz[:, None], charge[:, None], np.arange(N_ISOTOPES)
+    ratios = np.where(isotopes, mz * charge / _EVEN_MASS / np.maximum(isotopes, 1), 1)
+    return mz + isotopes * _CARBON_13 / charge, np.cumprod(ratios, 1, np.float64)
+
+
+def draw_species(
+    n: int, duration: float, span: float, machine: _Instrument, rng: np.random.Generator
 ) -> FloatArray:
     """Return the m/z, time, height, charge, width and tailing of the compounds and their twins."""
-    mz, time = _FIRST_MZ + span * rng.random(n), n_scans * rng.random(n)
+    mz, time = _FIRST_MZ + span * rng.random(n), duration * rng.random(n)
     height = 4 * _DETECTION_LIMIT * np.exp(rng.exponential(1.6, n))
     charge, width, tailing = (
         rng.integers(1, 4, n),
@@ -161,18 +189,16 @@ def _elute(
 ) -> FloatArray:
     """Return the m/z, time, intensity and trace of the points that the detector sees."""
     mz, time, height, charge, width, tailing = species[:, :, None, None]
-    isotopes, scans = np.arange(_N_ISOTOPES)[:, None], np.floor(time) + _SCANS
+    isotopes, scans = np.arange(N_ISOTOPES)[:, None], np.floor(time) + _SCANS
     shape = exponnorm.pdf(scans, tailing, time, width)
-    shares = np.cumprod(
-        np.where(isotopes, mz * charge / _EVEN_MASS / np.maximum(isotopes, 1), 1), 1
-    )
+    masses, shares = (values[..., None] for values in envelopes(mz.ravel(), charge.ravel()))
     mean = height * shares * shape / shape.max(axis=2, keepdims=True)
     counting = 0.25 * np.sqrt(mean * _DETECTION_LIMIT) * rng.normal(size=mean.shape)
     intensity = mean * rng.lognormal(0, 0.1, mean.shape) + counting
     seen = intensity > _DETECTION_LIMIT * rng.lognormal(0, 0.2, mean.shape)
     seen &= (rng.random(mean.shape) > _DROPOUTS) & (scans >= 0) & (scans < n_scans)
-    labels = _N_ISOTOPES * (first + np.arange(len(mz))[:, None, None]) + isotopes
-    columns = (mz + isotopes * _CARBON_13 / charge, scans, intensity, labels)
+    labels = N_ISOTOPES * (first + np.arange(len(mz))[:, None, None]) + isotopes
+    columns = (masses, scans, intensity, labels)
     points = np.column_stack([column[seen] for column in np.broadcast_arrays(*columns)])
     error = np.sqrt(machine.error**2 + machine.weak_error**2 * _DETECTION_LIMIT / points[:, 2])
     points[:, 0] *= 1 + 0.8 * error * rng.standard_t(5, len(points)) / 1e6

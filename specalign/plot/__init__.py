@@ -6,11 +6,14 @@ from specalign.plot._icoshift import SegmentEdgeDisplay, SegmentShiftDisplay
 from specalign.plot._normalize import DilutionFactorDisplay, IntensityHistogramDisplay
 from specalign.plot._register import PeakShiftDisplay, ReferencePeakDisplay
 from specalign.plot._traces import ElutionProfileDisplay, TraceMapDisplay
+from specalign.plot._vectorizer import DriftDisplay, FeatureDisplay
 
 __all__ = [
     "AlignmentDisplay",
     "DilutionFactorDisplay",
+    "DriftDisplay",
     "ElutionProfileDisplay",
+    "FeatureDisplay",
     "GlobalFitDisplay",
     "GroupDisplay",
     "IntensityHistogramDisplay",

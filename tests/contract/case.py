@@ -20,6 +20,8 @@ class Case:
     # Returns small simulated data on which the estimator has work to do.
     make_data: Callable[[], np.ndarray]
     expected_failed_checks: dict[str, str] = field(default_factory=dict)
+    # Whether a sample is a whole run, as a rule in a file, and not a row of one array.
+    takes_runs: bool = False
 
     def new(self, **parameters):
         return clone(self.estimator).set_params(**parameters)
@@ -41,4 +43,5 @@ CASES = [
     for case in importlib.import_module(f"tests.contract.cases.{path.stem}").CASES
 ]
 TRANSFORMERS = [case for case in CASES if hasattr(case.estimator, "transform")]
+ARRAY_TRANSFORMERS = [case for case in TRANSFORMERS if not case.takes_runs]
 SPECTRUM_TRANSFORMERS = [case for case in CASES if isinstance(case.estimator, SpectrumTransformer)]

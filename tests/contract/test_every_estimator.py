@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 from sklearn import config_context
 from sklearn.pipeline import make_pipeline
 
-from tests.contract.case import CASES, TRANSFORMERS, outcome, parametrize
+from tests.contract.case import ARRAY_TRANSFORMERS, CASES, TRANSFORMERS, outcome, parametrize
 
 SCORED = [case for case in TRANSFORMERS if hasattr(case.estimator, "score")]
 
@@ -103,7 +103,7 @@ def test_fit_transform_equals_fit_then_transform(case):
     assert_array_equal(case.new().fit_transform(X), outcome(case.new(), X))
 
 
-@parametrize(TRANSFORMERS)
+@parametrize(ARRAY_TRANSFORMERS)
 def test_float32_is_kept(case):
     assert outcome(case.new(), case.make_data().astype(np.float32)).dtype == np.float32
 
@@ -132,7 +132,7 @@ def test_a_pipeline_scores_under_metadata_routing(case):
         assert make_pipeline(case.new()).fit(X).score(X) == case.new().fit(X).score(X)
 
 
-@parametrize(TRANSFORMERS)
+@parametrize(ARRAY_TRANSFORMERS)
 def test_a_dask_array_stays_lazy_and_agrees(case):
     import dask.array
 
@@ -144,7 +144,7 @@ def test_a_dask_array_stays_lazy_and_agrees(case):
     assert_array_equal(lazy.compute(), estimator.transform(X))
 
 
-@parametrize(TRANSFORMERS)
+@parametrize(ARRAY_TRANSFORMERS)
 def test_fitting_on_a_dask_array_agrees(case):
     import dask.array
 
