@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import chain
 from pathlib import Path
+from typing import IO
 from xml.parsers import expat
 
 from specalign.io._files import MOST_POINTS, check_point_count, fail, open_bytes, shown
@@ -20,6 +21,10 @@ _MOST_ARRAYS = 1000
 _MOST_SHARED_TERMS = 200
 # Base64 of pairs of 64-bit numbers, with room for line breaks.
 _LONGEST_TEXT = 24 * MOST_POINTS
+# The parser reads an unfinished tag or comment again with each piece.
+_LONGEST_TAG = 2**24
+# Each tag costs a call. A gzipped run of empty scans has about 1.5 for each byte of the file.
+_TAGS_PER_BYTE, _ALWAYS_PARSED = 4, 10**6
 _EXTERNAL_DATA = "IMS:1000101"
 
 
@@ -39,6 +44,7 @@ class Document:
         self.path, self.sources = path, list[str]()
         self._progress, self._is_unwanted, self._allowance = progress, is_unwanted, Allowance(path)
         self._root, self._prefix, self._characters, self._depth = "", "", 0, 0
+        self._place, self._waiting = 0, 0  # the start of an unfinished tag, and its bytes so far
         self._finished: list[Entry] = []
         self._entry: Entry | None = None
         self._groups: dict[str, Terms] = {}
@@ -50,10 +56,9 @@ class Document:
         parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
         parser.StartDoctypeDeclHandler = self._refuse_doctype
         with open_bytes(self.path, self._progress) as stream:
-            first = stream.read(_BYTES_AT_ONCE).lstrip(b" \t\r\n")
-            pieces: Iterator[bytes] = chain(
-                [first], iter(partial(stream.read, _BYTES_AT_ONCE), b"")
-            )
+            pieces = self._pieces(stream)
+            first = next(pieces, b"").lstrip(b" \t\r\n")
+            pieces = chain([first], pieces)
             if self._is_unwanted:
                 tag = "scan" if b"<mzXML" in first and b"<mzML" not in first else "spectrum"
                 pieces = without_scans(pieces, tag.encode(), partial(self._judge, tag))
@@ -68,6 +73,15 @@ class Document:
         for entry in self:
             if entry.kind == "chromatogram" and (entry.has_array("intensity") or not entry.arrays):
                 yield entry
+
+    def _pieces(self, stream: IO[bytes]) -> Iterator[bytes]:
+        tags_left = _TAGS_PER_BYTE * self.path.stat().st_size + _ALWAYS_PARSED
+        while piece := stream.read(_BYTES_AT_ONCE):
+            if (tags_left := tags_left - piece.count(b"<")) < 0:
+                fail(
+                    self.path, f"it unpacks to more tags than the limit of {_TAGS_PER_BYTE} a byte"
+                )
+            yield piece
 
     def _judge(self, kind: str, attributes: dict[str, str], terms: Terms) -> bool:
         entry = Entry(self.path, self._allowance, kind, 0, attributes, terms)
@@ -86,6 +100,11 @@ class Document:
             if self._root or str(self.path) in str(error):
                 raise
             fail(self.path, f"its encoding is not supported ({error}); save it as UTF-8")
+        place = self._parser.CurrentByteIndex  # which is -1 while the parser waits for more
+        self._waiting = self._waiting + len(piece) if place in (self._place, -1) else 0
+        self._place = self._place if place == -1 else place
+        if self._waiting > _LONGEST_TAG:
+            fail(self.path, f"a tag is longer than the limit of {_LONGEST_TAG:,} bytes", self._line)
 
     def _refuse_doctype(self, name: str, *details: object) -> None:
         fail(self.path, f"it is XML of the type {shown(name)}, not mzML or mzXML")

@@ -1,6 +1,7 @@
 """The codings of arrays, the limits of a whole file, and formats that are not read."""
 
 import base64
+import gzip
 import importlib
 import struct
 import tracemalloc
@@ -11,7 +12,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from specalign.io import read_chromatograms, read_points, read_spectra
-from specalign.io._ms import _binary
+from specalign.io._ms import _binary, _mzml
 from tests.io.writers import database, mzml, mzml_array, scan, sqmass, term
 
 zstd = importlib.import_module(_binary._ZSTD_MODULE)
@@ -97,12 +98,17 @@ def test_the_limit_on_unpacking_holds_for_all_arrays_of_a_file(save, tmp_path, m
     [
         ("<a>" * 2000, "nest deeper than the limit"),
         (scan(1, [1], [1], more="<binaryDataArray/>" * 2000), "more arrays than the limit"),
+        ("<a/>" * 10**5, "more tags than the limit"),
+        ("<!--" + "x" * 10**6, "a tag is longer than the limit"),
     ],
-    ids=["depth", "arrays"],
+    ids=["depth", "arrays", "tags", "comment"],
 )
-def test_endless_markup_is_refused(save, text, message):
+def test_endless_markup_is_refused(save, monkeypatch, text, message):
+    monkeypatch.setattr(_mzml, "_ALWAYS_PARSED", 10**4)
+    monkeypatch.setattr(_mzml, "_LONGEST_TAG", 10**5)
+    monkeypatch.setattr(_mzml, "_BYTES_AT_ONCE", 10**4)
     with pytest.raises(ValueError, match=message):
-        read_points(save(mzml(text)))
+        read_points(save(gzip.compress(mzml(text).encode())))
 
 
 @pytest.mark.parametrize("read", [read_points, read_chromatograms])
@@ -131,3 +137,9 @@ def test_an_instruments_folder_is_named(tmp_path, read, inside, vendor):
     database(tmp_path / inside, {"Frames(Id)": []})
     with pytest.raises(ValueError, match=f"{vendor}.*convert it to mzML"):
         read(tmp_path)
+
+
+def test_a_long_array_is_no_long_tag(save, monkeypatch):
+    monkeypatch.setattr(_mzml, "_BYTES_AT_ONCE", 500)
+    monkeypatch.setattr(_mzml, "_LONGEST_TAG", 1000)
+    assert len(read_points(save(mzml(scan(1, np.ones(9000), np.ones(9000)))))) == 9000

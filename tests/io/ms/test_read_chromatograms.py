@@ -162,6 +162,14 @@ def test_wrong_and_damaged_files_are_refused_by_name(files, osw, save, tmp_path)
             read_chromatograms(path, osw=results)
 
 
+def test_ids_that_repeat_do_not_multiply_without_limit(files):
+    for _ in range(10):
+        change(files[0], "INSERT INTO PRECURSOR SELECT * FROM PRECURSOR")
+        change(files[0], "INSERT INTO CHROMATOGRAM SELECT * FROM CHROMATOGRAM")
+    with pytest.raises(ValueError, match="its ids repeat"):
+        read_chromatograms(files[0])
+
+
 def only_run(osw, run):
     copy = shutil.copy(osw, osw.with_name(f"{run}.osw"))
     change(copy, f"DELETE FROM RUN WHERE ID != {run}")

@@ -159,6 +159,8 @@ def test_targets_choose_order_and_name_the_analytes(run, make):
         "Name,Precursor m/z,Product m/z,RT (min)\n007,200.01,90,6.7\n",
         "Panel 3\n\nQ1;Q3;Retention time [min];Compound;CE\n200,01;90;6,7;007;20\n;;;;\n",
         "ID\tCompound Name\tPrecursorMz\tProductMz\trt_sec\n1\t007\t200\t90\t402\n",
+        "name,q1,q3,rt_min,rt_max,rt,mode\n007,200,90,340,460,402,MRM\n",
+        "Metabolite name,Precursor (m/z),Product (m/z),Average Rt(min)\n007,200,90,6.7\n",
         "analyte,parent,daughter,time\n,Th,Th,min\n007,200,90,6.7\n",
         'Molecule,Precursor Ion,Product Ion,Ret Time (min),Polarity\n"007",200,90,6.7,Positive',
     ],
@@ -167,6 +169,21 @@ def test_a_list_is_read_in_its_usual_spellings(run, save, text):
     found = read_chromatograms(run(EARLY + LATE), targets=save(text, "list.csv"))
     assert (found.analytes, found.expected_times.tolist()) == (["007"], [402])
     assert apexes(found).tolist() == [[400]]
+
+
+def test_a_column_of_times_that_is_not_understood_is_warned_of(run, save):
+    with pytest.warns(UserWarning, match="'RT start' was not taken"):
+        read_chromatograms(run(LATE), targets=save("name,q1,q3,RT start\na,200,90,6\n"))
+
+
+def test_names_that_may_be_misread_are_warned_of(run, save):
+    path, text = run(EARLY), "name,q1,q3\ncaf\u00e9,200,90\n{},200,120\n"
+    assert read_chromatograms(path, targets=save(text.format("cafe\u0301"))).analytes == ["café"]
+    with pytest.warns(UserWarning, match="are they typos"):
+        read_chromatograms(path, targets=save(text.format("Café")))
+    with pytest.warns(UserWarning, match="read as Windows-1252, as in line 2"):
+        found = read_chromatograms(path, targets=save(text.format("café").encode("cp1252")))
+    assert found.analytes == ["café"]
 
 
 def test_compounds_may_share_a_transition(run):

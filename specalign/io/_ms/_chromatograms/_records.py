@@ -1,13 +1,15 @@
 """Lists whose columns are known by their names: target lists and Skyline's export."""
 
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
+from specalign._base.labels import words
+from specalign._base.messages import warn
 from specalign.io._tables._dialect import SEPARATORS, Dialect
-from specalign.io._tables._lines import as_western, read_lines
-from specalign.io._tables._names import words
+from specalign.io._tables._lines import as_western, is_undecoded, read_lines
 
 # For each role, patterns for the name of its column, the most telling first.
 Roles = Mapping[str, Sequence[str]]
@@ -37,23 +39,30 @@ def read_records(path: Path, roles: Roles) -> tuple[int, list[str], Rows]:
     The header is the first line that names the most roles, under the separator that shows them.
     """
     lines = (
-        (number, as_western(text))
+        (number, text)
         for piece in read_lines(path)
         for number, text in zip(piece.numbers.tolist(), piece.texts, strict=True)
     )
     head = list(islice(lines, _LINES_SEARCHED))
     headers = [
-        (index, dialect, dialect.split(text[:_LONGEST_HEADER]))
+        (index, dialect, dialect.split(as_western(text[:_LONGEST_HEADER])))
         for index, (_, text) in enumerate(head)
         for dialect in map(Dialect, SEPARATORS)
     ]
     index, dialect, header = max(headers, key=lambda found: len(find_columns(found[2], roles)))
 
     def rows() -> Rows:
-        for part in (head[index + 1 :], lines):
-            for number, text in part:
-                if any(cells := dialect.split(text)) and not text.startswith("# "):
-                    yield number, cells
+        guessed = 0
+        for number, text in chain(head[index + 1 :], lines):
+            guessed = guessed or number * is_undecoded(text)
+            cells = dialect.split(unicodedata.normalize("NFC", as_western(text)))
+            if any(cells) and not text.startswith("# "):
+                yield number, cells
+        if guessed:
+            warn(
+                f"{path} is not UTF-8, so its text was read as Windows-1252, as in line {guessed}; "
+                "if the names look wrong, save it as UTF-8."
+            )
 
     return head[index][0], header, rows()
 

@@ -24,6 +24,8 @@ _ROLES = {
     "intensities": ["intensities"],
 }
 _NEEDED = {"file", "molecule", "product", "times", "intensities"}
+# A million points, which is ten hours at 25 Hz.
+_LONGEST_CELL = 10**7
 _NOTHING = ("", "#N/A")
 
 
@@ -53,6 +55,8 @@ def list_skyline(path: Path) -> list[Run]:
             earlier.append(trace)
             runs.setdefault((row["file"], len(earlier)), []).append(_fragment(path, row, line))
             traces[line] = trace
+    # A run with the total ion current alone has no place among those with transitions.
+    runs = {run: found for run, found in runs.items() if any(f.sequence for f in found)} or runs
     if not runs:
         fail(path, "the export of Skyline holds no chromatograms")
 
@@ -84,7 +88,7 @@ def _fragment(path: Path, row: dict[str, str], line: int) -> Fragment:
     product = as_number(row["product"])
     if product is None or not 0 <= product < np.inf:
         fail(path, f"the product m/z {shown(row['product'])} is not a number", line)
-    charge, label = row.get("charge", ""), row.get("label", "")
+    charge, label = row.get("charge", "").removesuffix(".0"), row.get("label", "")
     form = "" if charge in _NOTHING else f"/{charge}"  # or an adduct, such as [M+H]
     form += "" if label.casefold() in ("light", "", "#n/a") else f" ({label})"
     return Fragment(line, f"line {line}", row["molecule"], 0, 0.0, product, form=form)
@@ -94,6 +98,12 @@ def _numbers(path: Path, cell: str, line: int) -> FloatArray:
     """Read a list of numbers. Where the decimal mark is a comma, semicolons part them."""
     if cell in _NOTHING:
         return np.empty(0)
+    if len(cell) > _LONGEST_CELL:
+        fail(
+            path,
+            f"a list of numbers is longer than the limit of {_LONGEST_CELL:,} characters",
+            line,
+        )
     parts = cell.replace(",", ".").split(";") if ";" in cell else cell.split(",")
     try:
         values = np.array(parts, dtype=np.float64)

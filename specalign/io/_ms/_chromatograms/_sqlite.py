@@ -9,6 +9,11 @@ from urllib.parse import quote
 
 from specalign.io._files import fail, file_kind
 
+# A join takes up to 3 steps of SQLite for each byte of a sound file, but the square of its rows
+# where their ids repeat.
+_STEPS_PER_BYTE = 10
+_STEPS_AT_ONCE = 100_000
+
 
 @contextmanager
 def open_database(path: Path, kind: str, tables: set[str]) -> Iterator[sqlite3.Connection]:
@@ -26,11 +31,34 @@ def open_database(path: Path, kind: str, tables: set[str]) -> Iterator[sqlite3.C
     address = database_uri(path.absolute()) + "?mode=ro&immutable=1"
     try:
         with closing(sqlite3.connect(address, uri=True)) as database:
+            _limit_work(database, path.stat().st_size)
             if missing := tables - table_names(database):
                 fail(path, f"it is not an {kind} file: it lacks the table {min(missing)}")
             yield database
     except (sqlite3.Error, UnicodeDecodeError) as error:
+        if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_INTERRUPT:
+            fail(
+                path,
+                f"its ids repeat, so a query passed the limit of {_STEPS_PER_BYTE} steps a byte",
+            )
         fail(path, f"the {kind} file is truncated or damaged ({error})")
+
+
+def _limit_work(database: sqlite3.Connection, size: int) -> None:
+    """Interrupt any query that takes more steps than a file of this size can need."""
+    steps = 0
+
+    def start(statement: str) -> None:
+        nonlocal steps
+        steps = 0
+
+    def is_over() -> bool:
+        nonlocal steps
+        steps += _STEPS_AT_ONCE
+        return steps > _STEPS_PER_BYTE * size + _STEPS_AT_ONCE
+
+    database.set_trace_callback(start)
+    database.set_progress_handler(is_over, _STEPS_AT_ONCE)
 
 
 def database_uri(path: PurePath) -> str:

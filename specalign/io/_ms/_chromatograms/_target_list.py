@@ -3,23 +3,28 @@
 import math
 import os
 import re
+import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from statistics import median
 from typing import Any, NoReturn
 
+from specalign._base.labels import words
+from specalign._base.messages import warn
 from specalign._base.parameters import refuse
 from specalign.io._files import check_path, fail, file_kind, listed, shown
 from specalign.io._ms._chromatograms._records import Rows, as_number, find_columns, read_records
-from specalign.io._tables._names import words
 
 _MZ = r"(ion)?(mz|mass)?(da|th|amu)?"
+_TIME = r"(rt|tr|retention|(ret(ention)?|elution)?time)"
+_OF_A_PEAK = r"(expected|apex|peak|average|mean|target|ref(erence)?|precursor|compound)?"
 _UNIT = r"(in)?(s|secs?|seconds?|mins?|minutes?)?"
 _ROLES = {
     "name": [
-        r"name|(compound|molecule|analyte|component|target|metabolite|lipid|precursor)name",
+        r"name|(compound|molecule|analyte|component|target|metabolite|lipid)name",
         r"compound|molecule|analyte|component|target|metabolite|lipid|(peptide)?modifiedsequence",
-        r"peptide(sequence)?|sequence",
+        r"peptide(sequence)?|sequence|(precursor|feature)name",
         r"(compound|analyte|feature|transitiongroup)?id",
     ],
     "precursor_mz": [rf"(precursor|parent|q1|ms1){_MZ}", rf"prec{_MZ}|mz"],
@@ -28,8 +33,8 @@ _ROLES = {
         rf"(product|prod|daughter){_MZ}",
         rf"(fragment|ms2){_MZ}",
     ],
-    "time": [rf"(expected|explicit|precursor)?(rt|tr|(ret(ention)?)?time){_UNIT}"],
-    "polarity": [r"(ion)?(polarity|mode)"],
+    "time": [rf"(expected|explicit)?{_TIME}{_UNIT}", rf"{_OF_A_PEAK}{_TIME}{_OF_A_PEAK}{_UNIT}"],
+    "polarity": [r"(ion)?polarity|ion(i[sz]ation)?mode"],
     "label": [r"(isotope)?labeltype"],
 }
 _NEEDED = ("name", "precursor_mz", "product_mz")
@@ -102,7 +107,10 @@ class _Parser:
 
     def __init__(self, place: str, header: list[str], line: int | None) -> None:
         self.place, self.header, self.line = place, header, line
-        found = find_columns(header, _ROLES)
+        # Beside "rt_max", "rt_min" is the start of a window and not a time in minutes.
+        names = list(map(words, header))
+        starts = {name.replace("max", "min") for name in names if "max" in name}
+        found = find_columns([name * (name not in starts) for name in names], _ROLES)
         for role in _ROLES:
             if role in _NEEDED and role not in found:
                 self.fail(f"no column is named like {role!r}; the header has {listed(header)}")
@@ -111,6 +119,12 @@ class _Parser:
                 self.fail(f"the columns {rivals} could each be the {role}; keep one")
         self.columns = {role: columns[0] for role, columns in found.items()}
         self.unit = _seconds_in(header[self.columns["time"]]) if "time" in found else None
+        unread = [cell for cell in header if re.search(r"\brt\b|retention", words(cell))]
+        if unread and "time" not in found:
+            warn(
+                f"targets has no expected times: its column {listed(unread)} was not taken for "
+                "them. If it holds them, name it 'RT (s)' or 'RT (min)'."
+            )
 
     def fail(self, cause: str) -> NoReturn:
         where = "targets" if self.line is None else f"{self.place}{self.line}"
@@ -129,6 +143,9 @@ class _Parser:
                 self._add(row, targets)
         if not targets:
             self.fail("the list holds no transitions")
+        spellings = Counter(map(_plain, targets))
+        if alike := [name for name in targets if spellings[_plain(name)] > 1]:
+            warn(f"{listed(alike)} in targets were read as different compounds; are they typos?")
         return TargetList(list(targets.values()), self.unit is not None)
 
     def _add(self, row: dict[str, str], targets: dict[str, Target]) -> None:
@@ -162,6 +179,10 @@ class _Parser:
         if value is None or value < 0 or value > 1e9:
             self.fail(f"the {role} {shown(row[role])} is not a number of at least 0")
         return value
+
+
+def _plain(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold().rstrip(".")
 
 
 def _seconds_in(name: str) -> float | None:

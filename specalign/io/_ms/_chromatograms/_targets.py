@@ -103,8 +103,8 @@ def _choose(
 
     def in_window_of(seed: _Match) -> dict[int, _Match]:
         chosen: dict[int, _Match] = {}
+        taken: set[int] = set()
         for row, candidates in enumerate(matches):
-            taken = [match.fragment.key for match in chosen.values()]
             fitting = [
                 match
                 for match in candidates
@@ -114,6 +114,7 @@ def _choose(
             ]
             if fitting:
                 chosen[row] = min(fitting, key=lambda m: (round(m.error, 3), distance(m)))
+                taken.add(chosen[row].fragment.key)
         return chosen
 
     def rank(chosen: dict[int, _Match]) -> tuple[int, int, float]:
@@ -124,7 +125,11 @@ def _choose(
         [m for m in row if len(traces[m.fragment.key].times) and distance(m) <= 0.5 + _TIME_SLACK]
         for row in matches
     ]
-    options = [(seed, in_window_of(seed)) for row in matches for seed in row]
+    options, tried = [], set[int]()
+    for seed in (match for row in matches for match in row):
+        if seed.fragment.key not in tried:
+            options.append((seed, in_window_of(seed)))
+            tried.update(match.fragment.key for match in options[-1][1].values())
     if not options:
         return {}
     seed, best = min(options, key=lambda option: rank(option[1]))
