@@ -23,7 +23,7 @@ def without_scans(pieces: Iterable[bytes], tag: bytes, is_unwanted: Judge) -> It
     """Yield `pieces` without the unwanted `tag` elements. Their line ends stay, for messages."""
     opening, held = b"<" + tag, b""
     for piece in pieces:
-        text, kept, done = held + piece, [], 0
+        text, kept, done = held + piece, list[bytes](), 0
         start = text.find(opening)
         while start >= 0 and (following := text.find(opening, start + 1)) >= 0:
             if scan := _unwanted(text, start, following, tag, is_unwanted):

@@ -138,4 +138,4 @@ def _sum_scans(path: Path, kind: str, progress: bool) -> tuple[FloatArray, Float
         times = np.array([scan.time for scan in scans])
         values = np.array([scan.intensity[0] for scan in scans])
     times, frames = np.unique(times, return_inverse=True)
-    return times, np.bincount(frames, values, len(times))
+    return times, np.bincount(frames, values, len(times)).astype(np.float64)

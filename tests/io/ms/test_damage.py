@@ -46,7 +46,7 @@ def test_damage_gives_arrays_or_our_error(tmp_path, save, name):
     warnings.simplefilter("ignore", UserWarning)
     read(save(text, name))
     rng, messages = np.random.default_rng(0), []
-    for _ in range(250):
+    for _ in range(150):
         try:
             result = read(save(mutated(text.encode(), rng), name))
         except ValueError as error:

@@ -46,7 +46,8 @@ class Run:
     def load(self, fragments: Iterable[Fragment]) -> dict[int, Trace]:
         """Return the traces of some fragments, by their keys."""
         names = {fragment.key: fragment.native_id for fragment in fragments}
-        traces, previous = self.decode(names) if names else {}, np.empty(0)
+        traces = self.decode(names) if names else {}
+        previous: FloatArray = np.empty(0)
         for key, (times, intensities) in traces.items():
             named = f"chromatogram {names[key]!r}"
             if len(times) != len(intensities):
