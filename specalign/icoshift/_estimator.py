@@ -7,14 +7,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from specalign._base.arrays import BoolArray, FloatArray, IntArray, Rows, float_dtype, frozen
+from specalign._base.doubt import warn_of_doubts
 from specalign._base.fitting import all_or_nothing
-from specalign._base.messages import name_rows, warn
+from specalign._base.labels import Columns
+from specalign._base.messages import warn
 from specalign._base.naming import public
 from specalign._base.parameters import check_flag, check_number, check_option, refuse
 from specalign._base.reference import check_reference
+from specalign._base.release import Release
 from specalign._base.rows import map_rows
 from specalign._base.transformer import SpectrumTransformer, average_score
 from specalign.icoshift._bridges import NO_BRIDGES, displaced
+from specalign.icoshift._confidence import Agreement, Calibration
 from specalign.icoshift._fit_classic import fit_classic
 from specalign.icoshift._fit_linked import fit_linked
 from specalign.icoshift._layout import Layout
@@ -48,8 +52,10 @@ class MisaIcoshift(SpectrumTransformer):
         units of `x_axis` and include both ends; without it they are half-open column ranges.
         Columns in no range stay put, and where two ranges overlap the later one is kept.
     method : {"linked", "classic"}, default="linked"
-        "linked" chooses the shifts of all segments together, by normalised correlation, and fills
-        a segment from its real neighbours. "classic" is the published MISA and icoshift.
+        "linked" chooses the shifts of all segments together, by the shape and the size of each
+        match and by how the segments moved in training. A signal with nothing to match follows its
+        neighbours. "classic" is the published MISA and icoshift, which can put a tall peak on
+        another compound.
     reference : {"median", "mean", "mean2", "max"}, int or array-like, default="median"
         What the spectra are aligned to: a statistic of the training rows, the index of one of
         them, or a spectrum. "mean2" is the mean after a first alignment, and "max" takes each
@@ -66,13 +72,16 @@ class MisaIcoshift(SpectrumTransformer):
         What enters where there is no data: the nearest value, or NaN. The linked method needs it
         only at the ends of the axis, of a gap and of an excluded range.
     pre_shift : bool, default=False
-        Whether to align whole rows first. `max_shift` holds for each of the two steps.
+        Whether to align whole rows first, which corrects their referencing. `max_shift` holds for
+        each of the two steps.
     exclude : (start, stop) or list of them, default=None
-        Ranges, such as water, that play no part in the estimate and stay unmoved.
+        Ranges, such as water, that play no part in the estimate and stay unmoved. They may hold
+        NaN.
     segment_length : float, default=None
         If given, segments of this length in axis units; the last one takes what remains.
     window : (start, stop), default=None
-        If given, the shift found in this range, say a reference peak's, moves the whole row.
+        If given, the shift found in this range, say a reference peak's, moves the whole row. The
+        linked method's automatic limit is half its width.
     stiffness : float, default=1.0
         How much the linked method charges for a jump between neighbouring shifts. Higher values
         spare more peaks and leave more misalignment; 0 frees each segment. Try 0.3 to 3.
@@ -156,12 +165,13 @@ class MisaIcoshift(SpectrumTransformer):
         self.verbose = verbose
 
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
-        """Learn the segments, the reference and the limit on shifts.
+        """Learn the segments, the reference, and how far and how together the segments move.
 
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-            Training spectra. The linked method learns from at most 64 evenly spaced rows.
+            Training spectra. The linked method learns from a sample of 64, which does not depend on
+            the order of the rows.
         y : None
             Ignored.
 
@@ -182,7 +192,9 @@ class MisaIcoshift(SpectrumTransformer):
             reference = self._check_reference(rows, stretches)
             training = Training(rows, stretches, self.n_jobs, self.verbose)
 
-            def learn(layout: Layout | None, reference: str | FloatArray) -> Stage:
+            def learn(
+                layout: Layout | None, reference: str | FloatArray
+            ) -> tuple[Stage, Calibration]:
                 if classic and layout:
                     return fit_classic(training, layout, reference, limit)
                 return fit_linked(training, layout, reference, limit, stiffness)
@@ -201,14 +213,15 @@ class MisaIcoshift(SpectrumTransformer):
                 # "max" and "mean2" are made segment by segment, so whole rows go to the mean.
                 by_segment = isinstance(reference, str) and reference != "median"
                 whole = Layout.of_segments(stretches, stretches, classic)
-                stages.append(learn(whole, "mean" if by_segment else reference))
+                stages.append(learn(whole, "mean" if by_segment else reference)[0])
                 training = replace(training, prepare=stages[0].aligned)
-            last = replace(learn(layout, reference), fractional=fractional)
+            last, calibration = learn(layout, reference)
+            last = replace(last, fractional=fractional)
 
             self.segments_, self.reference_ = last.layout.segments.copy(), np.array(last.reference)
             self.shift_limits_ = np.resize(last.limits, len(self.segments_))
             self._stages = [stage.to_state() for stage in (*stages, last)]
-            self._fill = fill
+            self._calibration, self._fill = calibration.to_state(), fill
         if 0 < limit.distance < limit.steps.min() and not self.shift_limits_.any():
             warn(
                 f"max_shift={self.max_shift!r} is less than one column, so nothing will move; "
@@ -227,9 +240,12 @@ class MisaIcoshift(SpectrumTransformer):
         Returns
         -------
         SegmentAlignment
-            The `aligned` spectra, their `shifts`, and `apply` for companion data.
+            The `aligned` spectra, their `shifts` and `confidence`, and `apply` for companion data.
         """
-        return self._align_rows(self._validate_new(X))
+        rows = self._validate_new(X)
+        result = self._align_rows(rows)
+        self._restore_blanks(rows, result.aligned)
+        return result
 
     def score(self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
         """Rate the alignment of `X` without labels; higher is better.
@@ -248,7 +264,8 @@ class MisaIcoshift(SpectrumTransformer):
         float
             The mean correlation with `reference_`, over those of 100 equal bins that hold signal,
             less the share of the signal that the shifts dropped or repeated. At most 1. Noise
-            earns nothing, so shifting it only loses.
+            earns nothing, so shifting it only loses, and a peak that `peaks_misplaced` would count
+            costs more than its match can gain.
         """
         rows, stages = self._validate_new(X), self._restore_stages()
         columns = stretch_columns(stages[0].stretches)
@@ -267,8 +284,14 @@ class MisaIcoshift(SpectrumTransformer):
         scores = map_rows(score_block, rows, n_jobs=self.n_jobs, verbose=self.verbose)
         return average_score(np.concatenate(scores), sample_weight)
 
+    @classmethod
+    def _upgrade(cls, state: dict[str, Any], release: Release) -> None:
+        super()._upgrade(state, release)
+        if release < (0, 2, 0) and "_stages" in state:
+            state["_calibration"] = Calibration().to_state()
+
     def _check_reference(self, rows: Rows, stretches: IntArray) -> str | FloatArray:
-        reference = check_reference(self.reference, _RULES, rows)
+        reference = check_reference(self.reference, _RULES, rows, self._excluded)
         if not isinstance(reference, str) and flat_rows(reference[None], stretches)[0]:
             refuse("reference", self.reference, "a spectrum or a row that is not flat")
         return reference
@@ -284,6 +307,7 @@ class MisaIcoshift(SpectrumTransformer):
         *first, last = stages
         aligned, flat = np.empty(X.shape, float_dtype(X)), np.empty(len(X), dtype=np.bool_)
         shifts = [np.empty((len(X), len(stage.layout.segments))) for stage in stages]
+        agreement = Agreement(*np.empty((2, len(X))))
 
         def align_block(rows: slice, block: FloatArray) -> IntArray:
             flat[rows] = flat_rows(block, last.stretches)
@@ -294,6 +318,8 @@ class MisaIcoshift(SpectrumTransformer):
                 nan_fill = self._fill == "nan"
                 block = stage.layout.move(block, shifts[0][rows], "nan") if nan_fill else searched
             shifts[-1][rows], bridges = last.find(searched)
+            found = Agreement.of(last, searched, shifts[-1][rows])
+            agreement.likeness[rows], agreement.travel[rows] = found
             last.layout.move(block, shifts[-1][rows], self._fill, bridges, out=aligned[rows])
             return displaced(bridges, rows=rows.start)
 
@@ -301,26 +327,44 @@ class MisaIcoshift(SpectrumTransformer):
             map_rows(align_block, X, n_jobs=self.n_jobs, verbose=self.verbose, label="MisaIcoshift")
         )
         at_limit = last.at_limit(shifts[-1])
-        _warn_once(flat, at_limit)
+        calibration = Calibration.from_state(self._calibration)
+        confidence = calibration.confidence(agreement) * ~flat
+        _warn_once(confidence, flat, agreement.travel > calibration.travel, at_limit)
         total = shifts[-1]
         moves = [(last.layout.segments, last.layout.sources, total, bridges)]
         for stage in first:
             total = total + shifts[0][:, owning_stretches(self.segments_, last.stretches)]
             moves.insert(0, (stage.layout.segments, stage.layout.sources, shifts[0], NO_BRIDGES))
         total = total.astype(np.float64 if last.fractional else np.int64)
+        columns = Columns.of(self)
         return SegmentAlignment(
-            aligned, total, self.segments_.copy(), at_limit, tuple(moves), self._fill
+            aligned,
+            total,
+            self.segments_.copy(),
+            at_limit,
+            tuple(moves),
+            self._fill,
+            confidence=confidence,
+            _columns=(columns.labels, columns.axis),
         )
 
 
-def _warn_once(flat: BoolArray, at_limit: BoolArray) -> None:
-    messages = []
-    if flat.any():
-        messages.append(f"{name_rows(flat)} held nothing to align and passed through unchanged.")
-    if at_limit.mean() > _SHARE_AT_LIMIT:
-        messages.append(
-            f"{at_limit.mean():.0%} of the shifts sit at the limit; raise max_shift, which is in "
-            "the units of x_axis, or set pre_shift=True if whole spectra are displaced."
-        )
-    if messages:
-        warn(" ".join(messages))
+def _warn_once(
+    confidence: FloatArray, flat: BoolArray, far: BoolArray, at_limit: BoolArray
+) -> None:
+    causes = {
+        "held nothing to align and passed through unchanged.": flat,
+        "had to move much farther than the training rows, and may be wrong; if whole spectra are "
+        "displaced, as by another referencing, set pre_shift=True or window.": far,
+    }
+    limited = (
+        "More than a tenth of the shifts sit at the limit; raise max_shift, which is in the units "
+        "of x_axis, or set pre_shift=True if whole spectra are displaced."
+    )
+    warn_of_doubts(
+        confidence,
+        "compare them with reference_, as in specalign.plot.AlignmentDisplay. Check their phase, "
+        "baseline and referencing, and set pre_shift=True if whole spectra are displaced.",
+        causes=causes,
+        remarks=[limited] if at_limit.mean() > _SHARE_AT_LIMIT else [],
+    )

@@ -13,15 +13,13 @@ _CLEAR_PEAK = 5.0
 
 
 @vector_kernel
-def template_weights(
-    reference: FloatArray, windows: IntArray, noise: float
-) -> tuple[FloatArray, FloatArray]:
-    """Return each window's mean, and the scale that gives it, centred, a norm equal to its weight.
+def template_weights(reference: FloatArray, windows: IntArray, noise: float) -> FloatArray:
+    """Return four rows: each window's mean, scale, weight, and variance with the noise added.
 
     The weight is near 0 for noise and 1 for a clear peak. It then grows by 1 for each tenfold
-    height, since tall peaks are the surer evidence.
+    height, since tall peaks are the surer evidence. The scale gives the centred window that norm.
     """
-    means, scales = np.empty(len(windows)), np.empty(len(windows))
+    found = np.empty((4, len(windows)))
     for k in range(len(windows)):
         part = reference[windows[k, 0] : windows[k, 1]]
         mean = variance = 0.0
@@ -29,10 +27,12 @@ def template_weights(
             mean += part[point] / len(part)
         for point in range(len(part)):
             variance += (part[point] - mean) ** 2 / len(part)
-        clarity = np.sqrt(variance / len(part)) / (variance + (_NOISE_SPREAD * noise) ** 2)
+        noisy = variance + (_NOISE_SPREAD * noise) ** 2
+        clarity = np.sqrt(variance / len(part)) / noisy
         tallness = 1 + np.log10(1 + np.sqrt(variance) / (_TALL_SEGMENT * noise))
-        means[k], scales[k] = mean, clarity * tallness
-    return means, scales
+        found[0, k], found[1, k] = mean, clarity * tallness
+        found[2, k], found[3, k] = variance / noisy * tallness, noisy
+    return found
 
 
 @vector_kernel
@@ -82,8 +82,8 @@ def score_products(
     first_lags: IntArray,
     limits: IntArray,
     pull: float,
-) -> None:
-    """Turn `products[row, k, i]` into weighted correlations, in place.
+) -> FloatArray:
+    """Turn `products[row, k, i]` into weighted correlations, in place; return the rows' variances.
 
     Each is divided by the norm of the row's centred window at lag `first_lags[row, k] + i`, and
     loses `pull` per column of lag. A lag past `limits[k]` scores minus infinity.
@@ -91,14 +91,11 @@ def score_products(
     n_lags, widest = products.shape[2], 0
     for k in range(len(windows)):
         widest = max(widest, windows[k, 1] - windows[k, 0])
-    padded, squares = (
-        np.empty(widest + n_lags, dtype=np.float32),
-        np.empty(n_lags, dtype=np.float32),
-    )
+    padded, variances = np.empty(widest + n_lags, dtype=np.float32), np.empty_like(products)
     for row in range(len(rows)):
         for k in range(len(windows)):
             first_lag, limit, width = first_lags[row, k], limits[k], windows[k, 1] - windows[k, 0]
-            begin = windows[k, 0] + first_lag
+            begin, squares = windows[k, 0] + first_lag, variances[row, k]
             if begin >= 0 and begin + width + n_lags <= rows.shape[1]:
                 _centred_squares(rows[row, begin:], width, squares)
             else:
@@ -110,6 +107,8 @@ def score_products(
                 size = abs(np.float32(first_lag) + np.float32(i))
                 score = scores[i] / np.sqrt(abs(squares[i]) + floor) - np.float32(pull) * size
                 scores[i] = score if size <= np.float32(limit) else np.float32(-np.inf)
+                squares[i] = abs(squares[i]) * np.float32(1 / width)
+    return variances
 
 
 @vector_kernel

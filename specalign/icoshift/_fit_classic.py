@@ -3,10 +3,13 @@
 import numpy as np
 
 from specalign._base.arrays import FloatArray, IntArray
+from specalign.icoshift._confidence import Calibration
 from specalign.icoshift._layout import Layout
+from specalign.icoshift._levels import Levelled
 from specalign.icoshift._request import Limit
 from specalign.icoshift._stage import Stage
 from specalign.icoshift._training import Training
+from specalign.icoshift._valleys import line_width
 
 # "best" starts at this many columns and grows by this share of a segment.
 _FIRST_LIMIT = 10
@@ -15,9 +18,16 @@ _LIMIT_STEP = 0.05
 
 def fit_classic(
     training: Training, layout: Layout, reference: str | FloatArray, limit: Limit
-) -> Stage:
+) -> tuple[Stage, Calibration]:
     """Learn the reference, unless it is a given spectrum, and the limits."""
+    stage, sample = _fit_stage(training, layout, reference, limit), training.sample()
+    width = line_width(Levelled.from_block(sample, training.stretches))
+    return stage, Calibration.learn(stage, sample, stage.shifts(sample), width)
 
+
+def _fit_stage(
+    training: Training, layout: Layout, reference: str | FloatArray, limit: Limit
+) -> Stage:
     def stage_for(spectrum: FloatArray) -> Stage:
         limits = limit.in_columns(layout.windows, isolated=True)
         if limit.rule == "best":

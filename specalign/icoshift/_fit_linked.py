@@ -1,25 +1,30 @@
 """The linked method's segments, reference and limit, refined together on the training rows."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from specalign._base.arrays import FloatArray, IntArray, frozen, unit_scales
 from specalign._base.reference import column_medians
-from specalign._base.rows import spaced_indices
+from specalign.icoshift._chain import Link
+from specalign.icoshift._confidence import Calibration
 from specalign.icoshift._fit_classic import LargestParts
 from specalign.icoshift._layout import Layout
 from specalign.icoshift._levels import Levelled
-from specalign.icoshift._linked import Link
 from specalign.icoshift._request import Limit
 from specalign.icoshift._segments import segments_from_edges, stretch_columns, within_stretches
+from specalign.icoshift._shift_model import Matches, ShiftModel
 from specalign.icoshift._stage import Stage
 from specalign.icoshift._training import Training
 from specalign.icoshift._valleys import line_width, valley_edges
 
-# Rows aligned in each round. The first only has to improve on a single row.
-_ROWS_PER_ROUND = (16, 64)
+# The first round aligns to one row, and the second to the reference that this gives.
+_ROUNDS = 2
 # An automatic limit is twice the 99th percentile of the shifts, within these many line widths.
 _LEAST_LIMIT = 16
 _PROBED_LIMIT = 64
+# A whole row is compared by its fourth root, so that its many peaks outvote the tallest.
+_ROOTS_OF_WHOLE_ROWS = 2
 # Statistics of whole rows need no more columns than this.
 _COLUMNS_USED = 4096
 
@@ -30,43 +35,78 @@ def fit_linked(
     reference: str | FloatArray,
     limit: Limit,
     stiffness: float,
-) -> Stage:
-    """Learn the limits, the reference unless it is given, and valley segments if no `layout` is."""
-    stretches, sample = training.stretches, training.sample(max(_ROWS_PER_ROUND))
+) -> tuple[Stage, Calibration]:
+    """Learn the limits and the shift model, and the reference and `layout` unless given."""
+    stretches, sample = training.stretches, training.sample()
+    whole_rows = layout is not None and layout.moves_whole_rows(stretches)
     levelled = Levelled.from_block(sample, stretches)
-    link = Link(
-        line_width(levelled), float(np.median(levelled.noise / levelled.heights)), stiffness
-    )
+    width, start = line_width(levelled), sample[_central_row(levelled.rows)]
+    n_roots = _ROOTS_OF_WHOLE_ROWS if whole_rows else 0
+    if n_roots:
+        levelled = Levelled.from_block(sample, stretches, n_roots)
+    link = Link(width, float(np.median(levelled.noise / levelled.heights)), stiffness, n_roots)
     rows, scale = _at_common_size(sample, stretches)
-    cap = np.inf
 
-    def stage_for(aligned: FloatArray, spectrum: FloatArray) -> Stage:
+    def stage_for(aligned: FloatArray, spectrum: FloatArray, needed: float) -> Stage:
         chosen = layout or _valley_layout(aligned.mean(axis=0), stretches, link)
         limits = limit.in_columns(chosen.windows, isolated=False)
         if limit.rule:
-            probed = max(_PROBED_LIMIT * link.line_width, np.median(np.diff(chosen.windows)) / 4)
-            limits = np.minimum(-(-limits // 4), int(min(probed, cap)))
+            limits = _automatic_limits(chosen, limits, needed, width, whole_rows)
         return Stage(chosen, spectrum, limits, stretches, link)
 
     rule = reference if isinstance(reference, str) else None
-    spectrum = sample[_central_row(levelled.rows)] if isinstance(reference, str) else reference
-    stage = stage_for(rows, spectrum)
-    for n_rows in _ROWS_PER_ROUND:
-        chosen = spaced_indices(len(rows), n_rows) if n_rows < len(rows) else slice(None)
-        shifts = stage.shifts(frozen(rows[chosen]))
+    spectrum = start if isinstance(reference, str) else reference
+    stage = stage_for(rows, spectrum, np.inf)
+    for _ in range(_ROUNDS):
+        shifts, matches = stage.study(rows)
         if rule:  # peaks stay at their typical position, not at the starting row's
-            shifts -= np.round(np.median(shifts, axis=0))
-        cap = max(2 * np.quantile(np.abs(shifts), 0.99), _LEAST_LIMIT * link.line_width)
-        aligned = stage.layout.move(rows[chosen], shifts)
+            typical_shifts = np.round(np.median(shifts, axis=0))
+            shifts -= typical_shifts
+            matches = matches._replace(lags=matches.lags - typical_shifts)
+        aligned = stage.layout.move(rows, shifts)
         if rule:
             typical = column_medians(aligned) if rule == "median" else aligned.mean(axis=0)
             spectrum = typical / scale
         if rule == "max":
             largest = LargestParts(spectrum, stage.layout.windows)
-            largest.offer(stage.layout.move(sample[chosen], shifts))
+            largest.offer(stage.layout.move(sample, shifts))
             spectrum = largest.spectrum()
-        stage = stage_for(aligned, spectrum)
-    return stage
+        searched = stage.layout.windows
+        stage = stage_for(aligned, spectrum, 2 * np.quantile(np.abs(matches.lags), 0.99))
+
+    windows = stage.layout.windows
+    if layout is None:  # each new segment takes the matches of the old one that held its peak
+        donors = np.searchsorted(searched[:, 0], _main_peaks(spectrum, windows), "right") - 1
+        matches = Matches(*(values[:, donors] for values in matches))
+        shifts = shifts[:, donors]
+    stage = replace(stage, model=ShiftModel.learn(matches, windows, width))
+    return stage, Calibration.learn(stage, rows, shifts, width)
+
+
+def _automatic_limits(
+    layout: Layout, possible: IntArray, needed: float, width: float, whole_rows: bool
+) -> IntArray:
+    """Return limits of at most `possible` columns, given what the training rows `needed`.
+
+    Whole rows are moved to correct the referencing, which a later batch may have far wrong although
+    the training rows had it right. So they always get a wide limit: half of a `window`.
+    """
+    lengths = np.diff(layout.windows)[:, 0]
+    least = (_PROBED_LIMIT if whole_rows else _LEAST_LIMIT) * width
+    most = max(_PROBED_LIMIT * width, np.median(lengths) / 4)
+    limits = np.minimum(-(-possible // 4), int(np.clip(needed, least, most)))
+    if whole_rows and not np.array_equal(layout.windows, layout.segments):
+        return np.minimum(possible, lengths // 2)
+    return limits
+
+
+def _main_peaks(spectrum: FloatArray, windows: IntArray) -> IntArray:
+    """Return the column at which each window stands highest above the chord between its ends."""
+    starts, columns = windows[:, 0], stretch_columns(windows)
+    ends = np.unique([starts, windows[:, 1] - 1])
+    heights = np.zeros(len(spectrum))
+    heights[columns] = spectrum[columns] - np.interp(columns, ends, spectrum[ends])
+    return starts + [heights[start:stop].argmax() for start, stop in windows.tolist()]
 
 
 def _valley_layout(spectrum: FloatArray, stretches: IntArray, link: Link) -> Layout:

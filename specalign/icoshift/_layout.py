@@ -7,12 +7,13 @@ import numpy as np
 
 from specalign._base.arrays import FloatArray, IntArray, frozen
 from specalign._base.kernel import kernel
+from specalign._base.stored import Record
 from specalign.icoshift._bridges import NO_BRIDGES, lay_bridges
 from specalign.icoshift._segments import owning_stretches
 
 
-@dataclass(frozen=True)
-class Layout:
+@dataclass(frozen=True, eq=False)
+class Layout(Record):
     """Half-open column ranges for one round of alignment.
 
     Attributes
@@ -34,6 +35,10 @@ class Layout:
         """Move each segment by its own lag, within itself if `isolated`, or else its stretch."""
         sources = segments if isolated else stretches[owning_stretches(segments, stretches)]
         return cls(segments, segments, sources)
+
+    def moves_whole_rows(self, stretches: IntArray) -> bool:
+        """Return whether every stretch moves in one piece."""
+        return np.array_equal(self.segments, stretches)
 
     def move(
         self,

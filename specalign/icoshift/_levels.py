@@ -27,12 +27,14 @@ class Levelled:
     noise: FloatArray
 
     @classmethod
-    def from_block(cls, block: FloatArray, stretches: IntArray) -> Self:
-        """Level the stretches of a frozen block, and put them side by side."""
+    def from_block(cls, block: FloatArray, stretches: IntArray, n_roots: int = 0) -> Self:
+        """Level the stretches of a frozen block, side by side, and take `n_roots` square roots."""
         lows, highs = row_extremes(block, stretches)
         scales = np.where(highs > lows, unit_scales(highs / 2 - lows / 2), 0.0)
         heights = np.where(highs > lows, highs * scales - lows * scales, 1.0)
         rows = single_precision(block, stretches, scales, lows * scales)
+        for _ in range(n_roots):
+            rows, heights = frozen(np.sqrt(np.abs(rows)), np.float32), np.sqrt(heights)
         noise = noise_levels(rows, np.ones(len(rows)))
         if 2 < rows.shape[1] < _SHORT_ROW:
             bends = np.quantile(np.abs(np.diff(rows, 2)), 0.25, axis=1) / _QUARTILE_OF_BENDS

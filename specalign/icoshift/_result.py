@@ -1,11 +1,14 @@
 """What `MisaIcoshift.align` returns."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
-from numpy.typing import ArrayLike
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 from sklearn.utils import check_array
 
 from specalign._base.arrays import BoolArray, FloatArray, IntArray, float_dtype, unmasked
+from specalign._base.labels import Columns
 from specalign._base.naming import public
 from specalign._base.stored import Stored
 from specalign.icoshift._layout import Layout
@@ -28,6 +31,9 @@ class SegmentAlignment(Stored):
         Half-open column ranges.
     at_limit : ndarray of bool, of shape (n_samples, n_segments)
         Where `max_shift` may have stopped a shift short.
+    confidence : ndarray of shape (n_samples,)
+        From 0 to 1. It is below 0.5 for a row that is much less like the reference than the
+        training rows were, or had to move much farther. None in a result stored by 0.1.0.
     """
 
     aligned: FloatArray = field(repr=False)
@@ -37,26 +43,46 @@ class SegmentAlignment(Stored):
     # Segments, sources, shifts and bridges of each round.
     _moves: tuple[tuple[IntArray, IntArray, FloatArray, IntArray], ...] = field(repr=False)
     _fill: str = field(repr=False)
+    confidence: FloatArray = field(default=None, repr=False, kw_only=True)  # type: ignore[assignment]
+    # The labels and the axis of the training columns.
+    _columns: tuple[Any, Any] = field(default=(None, None), repr=False, kw_only=True)
 
-    def apply(self, other: ArrayLike) -> FloatArray:
+    def apply(self, other: ArrayLike) -> NDArray[Any]:
         """Move companion data, such as unsmoothed spectra or a second detector, the same way.
 
         Parameters
         ----------
-        other : array-like of shape (n_samples, n_features)
-            One row for each aligned row. NaN is moved like any other value.
+        other : array-like of shape (n_samples, n_features) or (n_samples, n_channels, n_features)
+            Real or complex values for each aligned row. Channels, such as the wavelengths of a
+            diode array, move alike. NaN is moved like any other value.
 
         Returns
         -------
-        ndarray of shape (n_samples, n_features)
-            The moved data.
+        ndarray of the same shape
+            The moved data. Single precision is kept, and all else gives double precision.
         """
-        rows = check_array(unmasked(other), ensure_all_finite=False, input_name="other")
-        if rows.shape != self.aligned.shape:
+        Columns(*self._columns).check(other, "other")
+        other = unmasked(other)
+        if np.iscomplexobj(other):
+            values = np.asarray(other)
+            moved = np.empty(values.shape, np.result_type(values, np.complex64))
+            moved.real, moved.imag = self.apply(values.real), self.apply(values.imag)
+            return moved
+        rows = check_array(other, ensure_all_finite=False, allow_nd=True, input_name="other")
+        if rows.ndim > 3 or (len(rows), rows.shape[-1]) != self.aligned.shape:
             raise ValueError(
                 f"other has shape {rows.shape} but the aligned spectra have shape "
-                f"{self.aligned.shape}; pass one row for each of them, on the same axis."
+                f"{self.aligned.shape}; pass one row for each of them, on the same axis. Channels "
+                "go between the two, as in (rows, channels, points)."
             )
+        if rows.ndim == 2:
+            return self._moved(rows)
+        moved = np.empty(rows.shape, float_dtype(rows))
+        for channel in range(rows.shape[1]):
+            moved[:, channel] = self._moved(rows[:, channel])
+        return moved
+
+    def _moved(self, rows: FloatArray) -> FloatArray:
         moved = rows.astype(float_dtype(rows), copy=False)
         for segments, sources, shifts, bridges in self._moves:
             moved = Layout(segments, segments, sources).move(moved, shifts, self._fill, bridges)

@@ -1,19 +1,29 @@
-"""A label-free score that charges an alignment for the signal it drops or repeats."""
+"""A label-free score that charges an alignment for the signal it drops, repeats or misplaces."""
 
 import numpy as np
 
 from specalign._base.arrays import FloatArray, unit_scales
 from specalign._base.noise import noise_levels
-from specalign.metrics._alignment import SIGNAL_IN_NOISE_LEVELS, bin_starts, standardise_bins
+from specalign.metrics._alignment import (
+    SIGNAL_IN_NOISE_LEVELS,
+    baseline_noise,
+    bin_starts,
+    standardise_bins,
+    track_peaks,
+)
+from specalign.metrics._identity import outsized_peaks
 
 _N_BINS = 100
 _LEAST_BIN = 32
+# In bins. A wrong match can turn the correlation of two bins, the one that a peak leaves and the
+# one that it enters, from -1 to 1; it must never pay.
+_MISPLACED_PEAK = 4
 
 
 def alignment_scores(
     X: FloatArray, aligned: FloatArray, origins: FloatArray, reference: FloatArray
 ) -> FloatArray:
-    """Return each row's likeness to the reference, less its distortion.
+    """Return each row's likeness to the reference, less its wrong matches and its distortion.
 
     `origins` holds, for each aligned value, the column of `X` from which it came.
     """
@@ -25,8 +35,11 @@ def alignment_scores(
     with_signal = standardise_bins(X, starts)[1] > SIGNAL_IN_NOISE_LEVELS * noise
     products = standardise_bins(aligned, starts)[0] * standardise_bins(reference[None], starts)[0]
     correlations = np.add.reduceat(products, starts, axis=1)
-    likeness = (correlations * with_signal).sum(axis=1) / np.maximum(with_signal.sum(axis=1), 1)
-    return likeness - _distortions(X, origins, noise)
+    rows = zip(aligned, X, baseline_noise(X), strict=True)
+    usual = reference * unit_scales(np.abs(reference).max())
+    misplaced = np.array([len(outsized_peaks(track_peaks(*row), usual)[1]) for row in rows])
+    earned = (correlations * with_signal).sum(axis=1) - _MISPLACED_PEAK * misplaced
+    return earned / np.maximum(with_signal.sum(axis=1), 1) - _distortions(X, origins, noise)
 
 
 def _distortions(X: FloatArray, origins: FloatArray, noise: FloatArray) -> FloatArray:

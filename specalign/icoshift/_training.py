@@ -1,5 +1,6 @@
 """The training spectra, read in blocks and without their flat rows."""
 
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,13 +9,14 @@ from typing import TypeVar
 import numpy as np
 
 from specalign._base.arrays import BoolArray, FloatArray, IntArray, Rows, frozen
-from specalign._base.lazy import is_lazy
 from specalign._base.reference import column_medians
-from specalign._base.rows import map_rows, spaced_indices, take_rows
+from specalign._base.rows import map_rows, take_rows
 from specalign.icoshift._levels import flat_rows
 
 Result = TypeVar("Result")
 
+# Enough for a clean median and a shift model; more only make the fit slower.
+_SAMPLE_ROWS = 64
 # A median of moved rows takes several passes, each of which holds a band of the columns.
 _MOST_PASSES = 8
 _LEAST_BAND_VALUES = 2**23
@@ -31,18 +33,30 @@ class Training:
     prepare: Callable[[FloatArray], FloatArray] | None = None
 
     @cached_property
+    def _traits(self) -> FloatArray:
+        """Three rows: whether each spectrum is flat, and its two `_fingerprints`."""
+
+        def read(_: slice, block: FloatArray) -> FloatArray:
+            return np.vstack(
+                [flat_rows(block, self.stretches), _fingerprints(block, self.stretches)]
+            )
+
+        return np.hstack(map_rows(read, self.X, n_jobs=self.n_jobs))
+
+    @property
     def usable(self) -> BoolArray:
         """The rows that are not flat, or all rows if every one is. Reading checks them all."""
-        blocks = map_rows(
-            lambda _, block: flat_rows(block, self.stretches), self.X, n_jobs=self.n_jobs
-        )
-        return _unless_none(~np.concatenate(blocks))
+        varied = self._traits[0] == 0
+        return varied if varied.any() else ~varied
 
-    def sample(self, at_most: int) -> FloatArray:
-        """Return evenly spaced usable rows. Of a Dask array, no others are computed."""
-        candidates = np.arange(len(self.X)) if is_lazy(self.X) else np.flatnonzero(self.usable)
-        rows = take_rows(self.X, candidates[spaced_indices(len(candidates), at_most)])
-        return self._prepared(rows[_unless_none(~flat_rows(rows, self.stretches))])
+    def sample(self) -> FloatArray:
+        """Return a sample of the usable rows, chosen and ordered by their content alone.
+
+        It is as good as random. A row that is left out or added changes at most one other's place
+        in it, and the order of the rows changes nothing.
+        """
+        order = np.lexsort(self._traits[:0:-1])
+        return self._prepared(take_rows(self.X, order[self.usable[order]][:_SAMPLE_ROWS]))
 
     def each(self, work: Callable[[FloatArray], Result]) -> list[Result]:
         """Return `work(block)` for frozen blocks of usable rows, in order and on one thread."""
@@ -89,5 +103,9 @@ class Training:
         return frozen(self.prepare(block), block.dtype) if self.prepare else block
 
 
-def _unless_none(chosen: BoolArray) -> BoolArray:
-    return chosen if chosen.any() else ~chosen
+def _fingerprints(block: FloatArray, stretches: IntArray) -> FloatArray:
+    """Return a hash of where each row rises, which no unit changes, and its mean to break ties."""
+    parts = [block[:, start:stop] for start, stop in stretches]
+    rises = np.packbits(np.hstack([part[:, 1:] > part[:, :-1] for part in parts]), axis=1)
+    means = sum(part.mean(axis=1, dtype=np.float64) for part in parts)
+    return np.vstack([[zlib.crc32(row.tobytes()) for row in rises], means])

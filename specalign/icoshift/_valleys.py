@@ -5,32 +5,34 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import find_peaks
 
 from specalign._base.arrays import FloatArray, IntArray
-from specalign._base.rows import spaced_indices
 from specalign.icoshift._levels import Levelled
 
-_ROWS_FOR_WIDTH = 5
+# The first rows of the sample, which stay the same when others are left out.
+_ROWS_FOR_WIDTH = 8
+# Of each row. Lesser peaks may be the ripples of a truncated signal, one column wide.
+_PEAKS_FOR_WIDTH = 100
 # In noise levels. The lower prominence serves only where no peak reaches the higher.
 _PROMINENCES = (20, 8)
 # In columns: lines are seldom digitised more coarsely, and narrower peaks are spikes.
 _LEAST_LINE_WIDTH = 2.0
 _UNKNOWN_LINE_WIDTH = 8.0
 _FLOOR_IN_NOISE_LEVELS = 10
-_VALLEY_DEPTH = 0.1
+# On a log scale. It is shallow, so that a small peak on the flank of a tall one gets a segment.
+_VALLEY_DEPTH = 0.03
 _LINES_BETWEEN_EDGES = 5
 
 
 def line_width(levelled: Levelled) -> float:
-    """Return the median width at half height of the clear peaks, in columns."""
-    chosen = spaced_indices(len(levelled.rows), _ROWS_FOR_WIDTH)
-    for prominence in _PROMINENCES:
-        widths = np.concatenate(
-            [
-                find_peaks(row, prominence=prominence * noise, width=0)[1]["widths"]
-                for row, noise in zip(levelled.rows[chosen], levelled.noise[chosen], strict=True)
-            ]
-        )
-        if len(widths):
-            return max(float(np.median(widths)), _LEAST_LINE_WIDTH)
+    """Return the median width at half height of the clearest peaks, in columns."""
+    widths = []
+    for row, noise in zip(levelled.rows[:_ROWS_FOR_WIDTH], levelled.noise, strict=False):
+        found = find_peaks(row, prominence=_PROMINENCES[-1] * noise, width=0)[1]
+        clearest = np.argsort(-found["prominences"], kind="stable")[:_PEAKS_FOR_WIDTH]
+        widths.append([found["widths"][clearest], found["prominences"][clearest] / noise])
+    every, prominences = np.hstack(widths)
+    for least in _PROMINENCES:
+        if (prominences >= least).any():
+            return max(float(np.median(every[prominences >= least])), _LEAST_LINE_WIDTH)
     return _UNKNOWN_LINE_WIDTH
 
 

@@ -2,6 +2,7 @@
 
 from specalign.metrics._alignment import bin_correlation, peaks_intact
 from specalign.metrics._clusters import nmi, ntcd, purity, sse
+from specalign.metrics._identity import peaks_misplaced
 from specalign.metrics._overlap import trace_f1, trace_iou
 
 __all__ = [
@@ -9,6 +10,7 @@ __all__ = [
     "nmi",
     "ntcd",
     "peaks_intact",
+    "peaks_misplaced",
     "purity",
     "sse",
     "trace_f1",

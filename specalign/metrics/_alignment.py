@@ -1,5 +1,7 @@
 """How well spectra line up, and whether their peaks survived it."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.signal import detrend, find_peaks
@@ -13,7 +15,10 @@ SIGNAL_IN_NOISE_LEVELS = 3
 _PEAK_IN_NOISE_LEVELS = 20
 # A peak is sought again within this share of the axis.
 _PEAK_REACH = 0.02
+_TOLERANCE = 0.1
 _NOISE_BLOCK = 64
+# As a share of the largest value of a row.
+_ROUNDING = 1e-12
 
 
 def bin_correlation(aligned: ArrayLike, X: ArrayLike | None = None, *, n_bins: int = 100) -> float:
@@ -40,6 +45,7 @@ def bin_correlation(aligned: ArrayLike, X: ArrayLike | None = None, *, n_bins: i
     See Also
     --------
     peaks_intact : Read the two together, since distorting spectra can raise their correlation.
+    peaks_misplaced : So can putting a peak on another compound.
 
     Examples
     --------
@@ -51,11 +57,11 @@ def bin_correlation(aligned: ArrayLike, X: ArrayLike | None = None, *, n_bins: i
     True
     """
     n_bins = check_integer("n_bins", n_bins, at_least=1)
-    after, before = _check_pair(aligned, aligned if X is None else X, least_rows=2)
+    after, before = check_pair(aligned, aligned if X is None else X, least_rows=2)
     starts = bin_starts(after.shape[1], n_bins)
     excess = (
         standardise_bins(before, starts)[1]
-        - SIGNAL_IN_NOISE_LEVELS * _baseline_noise(before)[:, None]
+        - SIGNAL_IN_NOISE_LEVELS * baseline_noise(before)[:, None]
     )
     with_signal = np.median(excess, axis=0) > 0
     if not with_signal.any():
@@ -98,24 +104,42 @@ def peaks_intact(aligned: ArrayLike, X: ArrayLike, *, tolerance: float = 0.1) ->
     1.0
     """
     tolerance = check_number("tolerance", tolerance, at_least=0, at_most=1)
-    after, before = _check_pair(aligned, X, least_rows=1)
-    intact = []
-    for new, old, noise in zip(after, before, _baseline_noise(before), strict=True):
-        least = _PEAK_IN_NOISE_LEVELS * noise
-        peaks, shapes = find_peaks(old, prominence=least, width=0)
-        found, found_shapes = find_peaks(new, prominence=least / 2, width=0)
-        firsts = np.searchsorted(found, peaks - _PEAK_REACH * len(old))
-        lasts = np.searchsorted(found, peaks + _PEAK_REACH * len(old), side="right")
-        for peak, prominence, width, near in zip(
-            peaks, shapes["prominences"], shapes["widths"], map(slice, firsts, lasts), strict=True
-        ):
-            as_tall = np.abs(new[found[near]] - old[peak]) <= tolerance / 2 * prominence
-            as_wide = np.abs(found_shapes["widths"][near] - width) <= max(tolerance * width, 0.5)
-            intact.append((as_tall & as_wide).any())
-    if not intact:
+    after, before = check_pair(aligned, X, least_rows=1)
+    rows = zip(after, before, baseline_noise(before), strict=True)
+    intact = np.concatenate([track_peaks(*row, tolerance).columns >= 0 for row in rows])
+    if not len(intact):
         warn("X has no peak above the noise, so all peaks are reported as intact.")
         return 1.0
     return float(np.mean(intact))
+
+
+class TrackedPeaks(NamedTuple):
+    """The clear peaks of a row: their `columns` after alignment, or -1, and how far they moved."""
+
+    columns: IntArray
+    moves: IntArray
+    prominences: FloatArray
+    widths: FloatArray
+
+
+def track_peaks(
+    new: FloatArray, old: FloatArray, noise: float, tolerance: float = _TOLERANCE
+) -> TrackedPeaks:
+    """Find each clear peak of `old` in `new`: the nearest of just its height, or else like it."""
+    least = max(_PEAK_IN_NOISE_LEVELS * noise, _ROUNDING * np.abs(old).max())
+    peaks, shapes = find_peaks(old, prominence=least, width=0)
+    found, found_shapes = find_peaks(new, prominence=least / 2, width=0)
+    firsts = np.searchsorted(found, peaks - _PEAK_REACH * len(old))
+    lasts = np.searchsorted(found, peaks + _PEAK_REACH * len(old), side="right")
+    columns = np.full(len(peaks), -1)
+    for index, near in enumerate(map(slice, firsts, lasts)):
+        width, changes = shapes["widths"][index], np.abs(new[found[near]] - old[peaks[index]])
+        alike = changes <= tolerance / 2 * shapes["prominences"][index]
+        alike &= np.abs(found_shapes["widths"][near] - width) <= max(tolerance * width, 0.5)
+        if alike.any():
+            distances = np.abs(found[near] - peaks[index]) + len(old) * (changes > 0)
+            columns[index] = found[near][alike][distances[alike].argmin()]
+    return TrackedPeaks(columns, peaks - columns, shapes["prominences"], shapes["widths"])
 
 
 def bin_starts(n_columns: int, n_bins: int) -> IntArray:
@@ -135,7 +159,7 @@ def standardise_bins(X: FloatArray, starts: IntArray) -> tuple[FloatArray, Float
     return centred, norms / np.sqrt(sizes) / scales
 
 
-def _baseline_noise(X: FloatArray) -> FloatArray:
+def baseline_noise(X: FloatArray) -> FloatArray:
     """Return each row's noise by a fixed rule, so that scores do not move with an estimator's."""
     n_blocks = X.shape[1] // _NOISE_BLOCK
     if not n_blocks:
@@ -143,12 +167,12 @@ def _baseline_noise(X: FloatArray) -> FloatArray:
     levels = []
     for row in X:
         spreads = detrend(row[: n_blocks * _NOISE_BLOCK].reshape(n_blocks, -1)).std(axis=1)
-        noisy = spreads[spreads > 1e-12 * np.abs(row).max()]  # blanked regions do not count
+        noisy = spreads[spreads > _ROUNDING * np.abs(row).max()]  # blanked regions do not count
         levels.append(np.quantile(noisy, 0.25) if len(noisy) else 0.0)
     return np.array(levels)
 
 
-def _check_pair(aligned: ArrayLike, X: ArrayLike, least_rows: int) -> tuple[FloatArray, FloatArray]:
+def check_pair(aligned: ArrayLike, X: ArrayLike, least_rows: int) -> tuple[FloatArray, FloatArray]:
     """Return both as float64, with each pair of rows brought to a size of about one."""
     after, before = (
         check_array(

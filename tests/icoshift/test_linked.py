@@ -86,17 +86,17 @@ def test_the_reference_has_sharp_lines(simulated):
 @pytest.mark.parametrize(
     ("name", "step", "least"),
     [
-        ("icoshift/wine_nmr", 1, 0.845),
+        ("icoshift/wine_nmr", 1, 0.835),
         ("icoshift/rat_urine_nmr", 1, 0.875),
         ("icoshift/gc_traces", 1, 0.91),
-        ("normalize/urine_cohort", 4, 0.725),
+        ("normalize/urine_cohort", 4, 0.71),
     ],
 )
 def test_real_spectra_line_up_and_keep_their_peaks(load, name, step, least):
     X = load(name)["X"][::step]
     aligned = MisaIcoshift().fit_transform(X)
     assert bin_correlation(aligned, X) >= least
-    assert peaks_intact(aligned, X) >= 0.965
+    assert peaks_intact(aligned, X) >= 0.98
 
 
 @pytest.mark.parametrize("name", ["wine_nmr", "gc_traces"])
