@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from specalign._base.arrays import FloatArray, IntArray, frozen
+from specalign._base.arrays import BoolArray, FloatArray, IntArray, frozen
 from specalign.icoshift._bridges import displaced
 from specalign.icoshift._chain import Chain, Link, Survey
 from specalign.icoshift._identity import FREE_SPREADS, Prior
@@ -16,6 +16,9 @@ from specalign.icoshift._shift_model import Matches, ShiftModel, size_weights
 
 # Stands in for a variance or a score of zero, in a division.
 _TINY = 1e-20
+# In line widths. Noise alone shifts a segment by the first, and a change in the proportions of two
+# overlapping peaks by the second.
+_SHIFT_BY_NOISE, _SHIFT_BY_OVERLAP = 0.02, 0.5
 
 
 class _Part(NamedTuple):
@@ -43,7 +46,7 @@ class LinkedSearch:
         model: ShiftModel | None = None,
         fractional: bool = False,
     ) -> None:
-        self.stretches, self.n_windows, self.n_roots = stretches, len(windows), link.n_roots
+        self.stretches, self.n_windows, self.link = stretches, len(windows), link
         self.model, self.fractional = model, fractional
         levelled = Levelled.from_block(frozen(reference[None]), stretches, link.n_roots)
         link = replace(link, noise=link.noise * levelled.heights[0])
@@ -62,12 +65,17 @@ class LinkedSearch:
     def find(self, block: FloatArray) -> tuple[FloatArray, IntArray]:
         """Return the shifts of a frozen block, of shape (n_rows, n_windows), and its bridges."""
         surveys = self.survey(block)
-        priors = self.priors(self.model, surveys, self.match(surveys)) if self.model else None
-        return self.settle(surveys, priors)
+        if self.model is None:
+            return self.settle(surveys, None)
+        matches = self.match(surveys)
+        shifts, bridges = self.settle(surveys, self.priors(self.model, surveys, matches))
+        in_place = _in_place(shifts / self.link.line_width, matches.trust())
+        shifts[in_place] = 0
+        return shifts, bridges[~in_place[bridges[:, 0]]]
 
     def survey(self, block: FloatArray) -> list[Survey]:
         """Score every lag of a frozen block, stretch by stretch."""
-        levelled = Levelled.from_block(block, self.stretches, self.n_roots)
+        levelled = Levelled.from_block(block, self.stretches, self.link.n_roots)
         return [
             part.chain.survey(frozen(levelled.rows[:, part.columns], np.float32), levelled.noise)
             for part in self.parts
@@ -108,3 +116,13 @@ class LinkedSearch:
             fields = (lags, FREE_SPREADS * spreads, neighbours, tolerated, size_weights(excess))
             priors.append(Prior(*map(frozen, fields)))
         return priors
+
+
+def _in_place(shifts: FloatArray, trust: FloatArray) -> BoolArray:
+    """Return the rows that need no alignment, given their `shifts` in line widths.
+
+    Most of their segments lie where they should, and no sound match says that one is far off.
+    """
+    typical = weighted_quantiles(np.abs(shifts), trust, 0.5)
+    largest = (np.abs(shifts) * trust).max(axis=1)
+    return (typical <= _SHIFT_BY_NOISE) & (largest < _SHIFT_BY_OVERLAP)
