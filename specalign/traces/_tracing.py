@@ -178,6 +178,8 @@ def claim_points(seeds: IntArray, cloud: Cloud, limits: Limits) -> tuple[IntArra
         elif starts[scan] < starts[scan + 1]:
             nearer, further = _around(mz, starts[scan], starts[scan + 1] - 1, hint, centre.mz)
             hint = links[side, nearer]
+            if levels[nearer] < _STEEPEST_FALL * level <= levels[further]:
+                nearer, further = further, nearer  # the nearer may be a side lobe of the ion
             for index in (nearer, further):
                 point, rival = _Point(mz[index], variances[index], levels[index]), owners[index]
                 if _fits(point, centre, level, limits) and (

@@ -46,7 +46,8 @@ def claim_points(seeds, mz, levels, variances, scans, max_gap, clear_level):
                 centre, spread = _centre(mz[members], variances[members])
                 scan = np.flatnonzero(scans == scans[seed] + way * distance)
                 around = [*scan[mz[scan] < centre][-1:], *scan[mz[scan] >= centre][:1]]
-                for point in sorted(around, key=lambda p, c=centre: abs(mz[p] - c)):
+                weak = levels < 0.25 * levels[last[way]]
+                for *_, point in sorted((weak[p], abs(mz[p] - centre), p) for p in around):
                     fit = ((mz[point] - centre) * ppm) ** 2 / (variances[point] + spread)
                     ratio = levels[point] / levels[last[way]]
                     allowed = fit <= 16 and (ratio >= 0.25 or levels[point] >= clear_level)
