@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from specalign._base.arrays import FloatArray, IntArray
 from specalign._base.extras import import_extra
 from specalign._base.naming import public
-from specalign._base.parameters import check_ranges, refuse
+from specalign._base.parameters import check_number, check_ranges, refuse
 from specalign._base.points import INTENSITY, MZ, TIME, check_points
 from specalign._base.stored import Stored
 from specalign.plot import _canvas
@@ -60,6 +60,7 @@ class TraceMapDisplay(Stored):
         *,
         mz_range: ArrayLike | None = None,
         time_range: ArrayLike | None = None,
+        min_confidence: float = 0.0,
         ax: Any = None,
     ) -> Self:
         """Draw the traces that a segmenter found.
@@ -72,6 +73,8 @@ class TraceMapDisplay(Stored):
             The points that it was fitted on.
         mz_range, time_range : (start, stop), default=None
             The part of the run to draw; all of it if None.
+        min_confidence : float, default=0.0
+            Traces of lower ``confidence`` are left out; 0.5 hides most background ions.
         ax : matplotlib Axes, default=None
             Where to draw; a new figure if None.
 
@@ -80,7 +83,7 @@ class TraceMapDisplay(Stored):
         TraceMapDisplay
             The drawn display.
         """
-        points, labels = _window(estimator, X, mz_range, time_range)
+        points, labels = _window(estimator, X, mz_range, time_range, min_confidence)
         return cls(points=points, labels=labels).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
@@ -172,6 +175,7 @@ class ElutionProfileDisplay(Stored):
         *,
         mz_range: ArrayLike | None = None,
         time_range: ArrayLike | None = None,
+        min_confidence: float = 0.0,
         ax: Any = None,
     ) -> Self:
         """Draw the elution profiles of the traces that a segmenter found.
@@ -184,6 +188,8 @@ class ElutionProfileDisplay(Stored):
             The points that it was fitted on.
         mz_range, time_range : (start, stop), default=None
             The part of the run to draw; all of it if None.
+        min_confidence : float, default=0.0
+            Traces of lower ``confidence`` are left out; 0.5 hides most background ions.
         ax : matplotlib Axes, default=None
             Where to draw; a new figure if None.
 
@@ -192,7 +198,7 @@ class ElutionProfileDisplay(Stored):
         ElutionProfileDisplay
             The drawn display.
         """
-        points, labels = _window(estimator, X, mz_range, time_range)
+        points, labels = _window(estimator, X, mz_range, time_range, min_confidence)
         return cls(points=points, labels=labels).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
@@ -230,9 +236,9 @@ class ElutionProfileDisplay(Stored):
 
 
 def _window(
-    estimator: Any, X: ArrayLike, mz_range: Any, time_range: Any
+    estimator: Any, X: ArrayLike, mz_range: Any, time_range: Any, min_confidence: Any
 ) -> tuple[FloatArray, IntArray]:
-    """Return the points within the ranges, and their labels."""
+    """Return the points within the ranges, but for those of doubtful traces, and their labels."""
     _canvas.check_fitted(estimator, TraceSegmenter)
     points, labels = check_points(X), estimator.labels_
     if len(points) != len(labels):
@@ -251,6 +257,15 @@ def _window(
                     name, pair, f"a range with points in it ({values.min():g} to {values.max():g})"
                 )
             points, labels = points[inside], labels[inside]
+    if check_number("min_confidence", min_confidence, at_least=0, at_most=1):
+        confidence = estimator.traces_["confidence"]
+        if np.isnan(confidence).any():
+            raise ValueError(
+                "This segmenter was stored by specalign 0.1.0, which gave traces no confidence; "
+                "fit it again, or leave out min_confidence."
+            )
+        shown = np.append(confidence >= min_confidence, True)[labels]
+        points, labels = points[shown], labels[shown]
     return points, labels
 
 

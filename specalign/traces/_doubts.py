@@ -13,8 +13,8 @@ from specalign.traces._scans import Scans
 
 MOBILITY = (
     "Most strong ions occur several times in a scan, or over and over, as when ion mobility is "
-    "mixed in. Sum each frame over mobility, give it one time and centroid it; for profile data, "
-    "pass centroided=False."
+    "mixed in. Read the run with read_points(sum_mobility=20), or give each frame one time and "
+    "sum it; for profile data, pass centroided=False."
 )
 NOISE = (
     "Most of the intensity, the strongest points included, was left as noise. Check that the "
@@ -26,11 +26,15 @@ SHREDDED = (
     "valley_ratio, and read one polarity or m/z window at a time."
 )
 # The strong and the strongest points, as shares of a sample. A verdict needs at least so many.
-_STRONG, _STRONGEST, _FEWEST = 0.1, 0.02, 50
+_STRONG, _FEWEST = (0.1, 0.02), 50
+# So few points may go wrong in any run.
+_FEW = 10
+# In median intensities. Noise is not this tall, so a blank run is no cause for doubt.
+_TALL = 10.0
 # A strong ion is looked for so many scans ahead, and within so many ppm at least.
 _LOOK_AHEAD, _NEARBY = 8, 150.0
 # Strong ions change their trace in less than this share of their steps, unless they are shredded.
-_BREAKING = 0.1
+_BREAKING = 0.08
 # Among so many of the tallest traces, most do not have more isomers than this.
 _N_TALLEST, _MOST_ISOMERS = 200, 25
 
@@ -39,11 +43,22 @@ def find_doubts(scans: Scans, ions: Scans, labels: IntArray, model: NoiseModel) 
     """Return a sentence on what went wrong, if anything did. `labels` are those of `ions`."""
     if len(ions.points) < 2 * _FEWEST:
         return []
-    if _crowded(scans, 0.0) > 0.5 or _crowded(ions, _tolerance(model) / 2) > 0.5:
-        return [MOBILITY]
-    if max(_traced(ions, labels, _strongest(ions, share)[0]) for share in (_STRONGEST, 1)) < 0.5:
+    chosen, numbers = _by_strength(ions)
+    strong, strongest = (slice(max(int(share * len(chosen)), _FEWEST)) for share in _STRONG)
+    # Points that share their time and m/z are one ion, so the raw ones are looked at too.
+    raw = (chosen, numbers) if ions.places is None else _by_strength(scans)
+    for run, (rows, scan), reach in (
+        (scans, raw, 0.0),
+        (ions, (chosen, numbers), _tolerance(model) / 2),
+    ):
+        if _crowded(run, rows[strongest], scan[strongest], reach) > 0.5:
+            return [MOBILITY]
+    tall = chosen[strongest][ions.points[chosen[strongest], INTENSITY] > _TALL * model.unit]
+    if len(tall) > _FEW and max(_traced(ions, labels, rows) for rows in (chosen, tall)) < 0.5:
         return [NOISE]
-    if _broken(ions, labels, model) > _BREAKING:
+    if _broken(ions, labels, chosen[strong], numbers[strong], model) > max(
+        _BREAKING * len(chosen[strong]), _FEW
+    ):
         return [SHREDDED]
     return []
 
@@ -61,20 +76,19 @@ def _tolerance(model: NoiseModel) -> float:
     return TOLERANCE_IN_ERRORS * float(model.errors(np.ones(1, dtype=np.float32))[0])
 
 
-def _strongest(scans: Scans, share: float = _STRONGEST) -> tuple[IntArray, IntArray]:
+def _by_strength(scans: Scans) -> tuple[IntArray, IntArray]:
+    """Return the sample of points and their scans, strongest first."""
     chosen, numbers = scans.sample()
-    n_strong = max(int(share * len(chosen)), _FEWEST)
-    strong = np.argsort(-scans.points[chosen, INTENSITY], kind="stable")[:n_strong]
-    return chosen[strong], numbers[strong]
+    order = np.argsort(-scans.points[chosen, INTENSITY], kind="stable")
+    return chosen[order], numbers[order]
 
 
 def _traced(ions: Scans, labels: IntArray, rows: IntArray) -> float:
     return float(np.average(labels[rows] >= 0, weights=ions.points[rows, INTENSITY]))
 
 
-def _crowded(scans: Scans, reach: float) -> float:
-    """Return the share of strong points that have another, of like strength, within `reach` ppm."""
-    chosen, numbers = _strongest(scans)
+def _crowded(scans: Scans, chosen: IntArray, numbers: IntArray, reach: float) -> float:
+    """Return the share of the points that have another, of like strength, within `reach` ppm."""
     mz, _, intensity = scans.points[chosen].T
     crowded = np.zeros(len(chosen), dtype=np.bool_)
     for side in (-1, 1):
@@ -86,21 +100,20 @@ def _crowded(scans: Scans, reach: float) -> float:
     return float(crowded.mean())
 
 
-def _broken(ions: Scans, labels: IntArray, model: NoiseModel) -> float:
-    """Return the share of strong points whose ion soon goes on as strong, in another trace."""
-    chosen, numbers = _strongest(ions, _STRONG)
-    mz, _, intensity = ions.points[chosen].T
-    reach = (
-        UNIT_TOLERANCE if model.is_unit_resolution else max(_NEARBY, _tolerance(model)) / 1e6 * mz
-    )
-    broken, sought = np.zeros(len(chosen), dtype=np.bool_), labels[chosen] >= 0
+def _broken(
+    ions: Scans, labels: IntArray, chosen: IntArray, numbers: IntArray, model: NoiseModel
+) -> int:
+    """Count the points whose ion soon goes on as strong, in another trace."""
+    reach = max(_NEARBY, _tolerance(model)) / 1e6
+    sought, n_broken = np.flatnonzero(labels[chosen] >= 0), 0
     for lag in range(1, _LOOK_AHEAD + 1):
-        sought &= ions.joined[np.minimum(numbers + lag, len(ions))]
-        nearest = ions.nearest(numbers + lag, mz)
+        sought = sought[ions.joined[numbers[sought] + lag]]
+        mz, _, intensity = ions.points[chosen[sought]].T
+        nearest = ions.nearest(numbers[sought] + lag, mz)
         their_mz, _, theirs = ions.points[nearest].T
-        goes_on = (nearest >= 0) & (labels[nearest] == labels[chosen])
-        alike = (nearest >= 0) & (np.abs(their_mz - mz) < reach) & (theirs > intensity / 2)
-        alike &= (lag == 1) | (labels[nearest] >= 0)  # further on, noise has too many chances
-        broken |= sought & alike & ~goes_on
-        sought &= ~goes_on & ~alike
-    return float(broken.mean())
+        goes_on = (nearest >= 0) & (labels[nearest] == labels[chosen[sought]])
+        near = np.abs(their_mz - mz) < (UNIT_TOLERANCE if model.is_unit_resolution else reach * mz)
+        broken = (nearest >= 0) & ~goes_on & near & (theirs > intensity / 2)
+        broken &= (lag == 1) | (labels[nearest] >= 0)  # further on, noise has too many chances
+        sought, n_broken = sought[~goes_on & ~broken], n_broken + int(broken.sum())
+    return n_broken

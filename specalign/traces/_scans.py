@@ -1,6 +1,7 @@
 """A run as scans: points in order of time, then m/z, whatever order they came in."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -56,6 +57,10 @@ class Scans:
 
     def sample(self) -> tuple[IntArray, IntArray]:
         """Return the indices and the scans of points spread evenly through the run."""
+        return self._sample
+
+    @cached_property
+    def _sample(self) -> tuple[IntArray, IntArray]:
         chosen = np.arange(min(len(self.points), _SAMPLE_RUNS * _SAMPLE_RUN))
         if len(chosen) < len(self.points):
             runs, within = np.divmod(chosen, _SAMPLE_RUN)

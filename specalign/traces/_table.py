@@ -39,10 +39,11 @@ def tabulate(
     if len(kept) < len(sizes):
         renumber(labels, kept, len(sizes))
     firsts = np.cumsum(sizes[kept]) - sizes[kept]
-    boxes, stops, profiles = sum_scans(points, labels, firsts, int(sizes[kept].sum()))
+    profiles = np.empty((sizes[kept].sum(), 3))  # NumPy asks for huge pages, and numba does not
+    boxes, stops = sum_scans(points, labels, firsts, profiles)
     integrate(boxes, profiles, firsts, stops, saturated)
     columns = dict(zip(_BOX_FIELDS, boxes.T, strict=False)) | {"n_points": sizes[kept]}
-    columns |= measure_peaks(firsts, stops, profiles[0], profiles[1], _detection_limit(scans))
+    columns |= measure_peaks(firsts, stops, profiles[:, 0], profiles[:, 1], _detection_limit(scans))
 
     order = np.lexsort((boxes[:, _APEX], -boxes[:, _HEIGHT]))
     renumber(labels, order, len(order))
@@ -87,15 +88,14 @@ def renumber(labels: IntArray, order: IntArray, n_traces: int) -> None:
 
 @kernel
 def sum_scans(
-    points: FloatArray, labels: IntArray, firsts: IntArray, n_traced: int
-) -> tuple[FloatArray, IntArray, FloatArray]:
-    """Return each trace's box, where its profile stops, and the profiles, which begin at `firsts`.
+    points: FloatArray, labels: IntArray, firsts: IntArray, profiles: FloatArray
+) -> tuple[FloatArray, IntArray]:
+    """Fill in the profiles, which begin at `firsts`. Return each trace's box, and where it stops.
 
-    For each scan of a trace they hold its time, its summed intensity, and the moment of that about
+    A profile holds each scan's time, its summed intensity, and the moment of that about
     the m/z of the trace's first point, which stands in for the centre.
     """
     boxes, stops = np.zeros((len(firsts), _APEX + 1)), firsts.copy()
-    profiles = np.empty((3, n_traced))
     for point, trace in enumerate(labels):
         if trace < 0:
             continue
@@ -106,13 +106,13 @@ def sum_scans(
             box[_TIME_MIN], box[_TIME_MAX] = time, -np.inf
         if time > box[_TIME_MAX]:
             scan, stops[trace], box[_TIME_MAX] = scan + 1, scan + 2, time
-            profiles[0, scan], profiles[1, scan], profiles[2, scan] = time, 0.0, 0.0
-        profiles[1, scan] += intensity
-        profiles[2, scan] += intensity * (mz - box[_CENTRE])
+            profiles[scan, 0], profiles[scan, 1], profiles[scan, 2] = time, 0.0, 0.0
+        profiles[scan, 1] += intensity
+        profiles[scan, 2] += intensity * (mz - box[_CENTRE])
         box[_MZ_MIN], box[_MZ_MAX] = min(box[_MZ_MIN], mz), max(box[_MZ_MAX], mz)
         if intensity > box[_HEIGHT]:
             box[_HEIGHT], box[_APEX_TIME], box[_APEX] = intensity, time, point
-    return boxes, stops, profiles
+    return boxes, stops
 
 
 @kernel
@@ -120,7 +120,7 @@ def integrate(
     boxes: FloatArray, profiles: FloatArray, firsts: IntArray, stops: IntArray, saturated: float
 ) -> None:
     """Fill in each area, by trapezoids, and each centre, from the unsaturated scans if any."""
-    times, heights, moments = profiles[0], profiles[1], profiles[2]
+    times, heights, moments = profiles[:, 0], profiles[:, 1], profiles[:, 2]
     for trace in range(len(boxes)):
         area = total = moment = sound_total = sound_moment = 0.0
         for scan in range(firsts[trace], stops[trace]):

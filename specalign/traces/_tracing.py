@@ -17,6 +17,8 @@ _GATE = TOLERANCE_IN_ERRORS**2
 _STEEPEST_FALL = 0.25
 # A trace takes a point from an earlier one if its squared error, in variances, is this much less.
 _BETTER_FIT = 9.0
+# So many weak points may lie between the centre and a strong ion that is off it.
+_SIDE_LOBES = 2
 _EARLIER, _LATER = 0, 1
 
 
@@ -176,11 +178,13 @@ def claim_points(seeds: IntArray, cloud: Cloud, limits: Limits) -> tuple[IntArra
         if not joined[end.scan + side]:
             misses = limits.max_gap + 1
         elif starts[scan] < starts[scan + 1]:
-            nearer, further = _around(mz, starts[scan], starts[scan + 1] - 1, hint, centre.mz)
-            hint = links[side, nearer]
-            if levels[nearer] < _STEEPEST_FALL * level <= levels[further]:
-                nearer, further = further, nearer  # the nearer may be a side lobe of the ion
-            for index in (nearer, further):
+            first, last = starts[scan], starts[scan + 1] - 1
+            nearer, further = _around(mz, first, last, hint, centre.mz)
+            hint, candidates = links[side, nearer], (nearer, further)
+            least = _STEEPEST_FALL * level
+            if levels[nearer] < least and least > limits.clear_level:  # a strong ion's side lobe?
+                candidates = _past_lobes(mz, levels, first, last, nearer, centre.mz, least), nearer
+            for index in candidates:
                 point, rival = _Point(mz[index], variances[index], levels[index]), owners[index]
                 if _fits(point, centre, level, limits) and (
                     rival < 0 or _outbids(point, centre, level, centres[rival], spreads[rival])
@@ -219,6 +223,24 @@ def _around(mz: FloatArray, first: int, last: int, hint: int, target: float) -> 
     below = max(above - (mz[above] >= target), first)
     nearer = below if target - mz[below] <= mz[above] - target else above
     return nearer, above + below - nearer
+
+
+@inline_kernel
+def _past_lobes(
+    mz: FloatArray,
+    levels: FloatArray,
+    first: int,
+    last: int,
+    weak: int,
+    target: float,
+    least: float,
+) -> int:
+    """Return the point near a weak one that reaches level `least` and is nearest the target."""
+    found, distance = weak, np.inf
+    for point in range(max(weak - _SIDE_LOBES, first), min(weak + _SIDE_LOBES, last) + 1):
+        if levels[point] >= least and abs(mz[point] - target) < distance:
+            found, distance = point, abs(mz[point] - target)
+    return found
 
 
 @inline_kernel

@@ -44,3 +44,19 @@ def test_other_points_and_empty_windows_are_refused(display, segmenter):
         display.from_estimator(segmenter, X[:10])
     with pytest.raises(ValueError, match=r"mz_range=.* a range with points in it"):
         display.from_estimator(segmenter, X, mz_range=(1, 2))
+
+
+@both_displays
+def test_background_can_be_hidden_and_noise_stays(display):
+    points = np.r_[X, [[390, time, 1e5] for time in range(100)]]
+    segmenter = TraceSegmenter().fit(points)
+    drawn = display.from_estimator(segmenter, points, min_confidence=0.5)
+    trusted = np.flatnonzero(segmenter.traces_["confidence"] >= 0.5)
+    assert np.unique(drawn.labels).tolist() == [-1, *trusted]
+    assert drawn.points[:, 0].min() > 391
+
+    with pytest.raises(ValueError, match="min_confidence=50 is not valid"):
+        display.from_estimator(segmenter, points, min_confidence=50)
+    segmenter.traces_["confidence"] = np.nan
+    with pytest.raises(ValueError, match="fit it again"):
+        display.from_estimator(segmenter, points, min_confidence=0.5)

@@ -46,8 +46,12 @@ def claim_points(seeds, mz, levels, variances, scans, max_gap, clear_level):
                 centre, spread = _centre(mz[members], variances[members])
                 scan = np.flatnonzero(scans == scans[seed] + way * distance)
                 around = [*scan[mz[scan] < centre][-1:], *scan[mz[scan] >= centre][:1]]
-                weak = levels < 0.25 * levels[last[way]]
-                for *_, point in sorted((weak[p], abs(mz[p] - centre), p) for p in around):
+                distances, least = np.abs(mz - centre), 0.25 * levels[last[way]]
+                around.sort(key=distances.take)
+                if around and max(levels[around[0]], clear_level) < least:
+                    strong = scan[(np.abs(scan - around[0]) <= 2) & (levels[scan] >= least)]
+                    around = [*sorted(strong, key=distances.take)[:1], around[0]]
+                for point in around:
                     fit = ((mz[point] - centre) * ppm) ** 2 / (variances[point] + spread)
                     ratio = levels[point] / levels[last[way]]
                     allowed = fit <= 16 and (ratio >= 0.25 or levels[point] >= clear_level)
