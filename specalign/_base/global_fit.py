@@ -3,10 +3,11 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import median_filter
+from numpy.lib.stride_tricks import sliding_window_view
 
 from specalign._base.arrays import FloatArray
 from specalign._base.lowess import local_lines, lowess
+from specalign._base.stored import Record
 
 _CLASSIC_SPAN, _ROBUST_SPAN = 0.1, 1 / 6
 # With fewer neighbours LOWESS runs through every anchor, and its residuals say nothing.
@@ -37,7 +38,7 @@ class GlobalFit:
 
 
 @dataclass(frozen=True)
-class Fitter:
+class Fitter(Record):
     """How anchors become a global fit."""
 
     linear: bool
@@ -79,14 +80,14 @@ class Fitter:
     def _mixture(self, times: FloatArray, shifts: FloatArray) -> GlobalFit:
         """Fit by expectation-maximisation, with Laplace residuals and uniform outliers.
 
-        Each anchor is judged against a prediction from the others.
+        A running median starts it; then each anchor is judged against a prediction from the others.
         """
         count = len(times)
         wanted = self.span * count if self.span else min(_ROBUST_SPAN * count, _MOST_NEIGHBOURS)
         neighbours = min(max(int(wanted), _LEAST_NEIGHBOURS), count - 1)
         half = min((neighbours + 1) // 2, _MOST_NEIGHBOURS // 2)
-        others = np.arange(-half, half + 1) != 0
-        errors = np.abs(shifts - median_filter(shifts, footprint=others, mode="mirror"))
+        windows = sliding_window_view(np.pad(shifts, half, mode="reflect"), 2 * half + 1)
+        errors = np.abs(shifts - np.median(windows, axis=1))
         least_scale = self.cycle / 2
         # This quantile of Laplace errors is that multiple of their scale.
         scale = max(np.quantile(errors, 0.3) / -np.log(0.7), least_scale)

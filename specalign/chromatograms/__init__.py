@@ -2,11 +2,12 @@
 
 `ChromatogramAligner` works across runs, in `_runs/`:
 
-1. `_reference` chooses the reference run, and `_peaks` each analyte's peak in it.
-2. `_time_maps` aligns every group freely, for one anchor each.
-3. `_base.global_fit` lays a curve through the anchors of a run, by `_base.lowess`.
-4. `_time_maps` aligns every group again, in a band around that curve.
-5. `_warping` reads the traces and the areas through those maps.
+1. `_reference` chooses the reference run, and completes it from others.
+2. `_time_maps` aligns every group freely, for one anchor each, and `_base.global_fit` lays a curve
+   through the anchors of a run. Then every group is aligned again, in a band around that curve.
+3. `_peaks` chooses each analyte's peak in `fit`, from the `_signals` of the aligned training runs.
+4. `_areas` carries that peak into each run, integrates it and rates it; `_doubts` warns.
+5. `_warping` reads the traces through the maps.
 
 One pair of groups is aligned in `_pairs/`:
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from copy import copy
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
@@ -11,31 +11,37 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from specalign._base.arrays import BoolArray, FloatArray, Rows, float_dtype
+from specalign._base.arrays import FloatArray, Rows, float_dtype
 from specalign._base.blocks import check_threads, check_verbose, with_progress
 from specalign._base.fitting import all_or_nothing
 from specalign._base.global_fit import Fitter
+from specalign._base.labels import Columns, column_labels
 from specalign._base.lazy import is_lazy, map_lazily
-from specalign._base.messages import name_rows, warn
+from specalign._base.messages import row_number
 from specalign._base.naming import public
-from specalign._base.parameters import check_number, check_option, is_option, refuse
+from specalign._base.parameters import check_flag, check_number, check_option, is_option, refuse
+from specalign._base.release import Release
 from specalign._base.stored import Stored
 from specalign._base.transformer import average_score
 from specalign.chromatograms import _validation
 from specalign.chromatograms._pairs._settings import Settings
-from specalign.chromatograms._result import RunAlignment
+from specalign.chromatograms._result import RunAlignment, peak_table
+from specalign.chromatograms._runs._areas import Measures, measure_peaks, pinned
 from specalign.chromatograms._runs._blocks import Runs
-from specalign.chromatograms._runs._peaks import find_peaks
+from specalign.chromatograms._runs._doubts import warn_of_runs
+from specalign.chromatograms._runs._peaks import Peaks, choose_peaks
 from specalign.chromatograms._runs._reference import (
     borrow_absent,
     carry_anchors,
     check_training,
     choose_reference,
+    collect_votes,
+    from_usual_clock,
     read_candidate,
     time_scales,
 )
 from specalign.chromatograms._runs._time_maps import Reference, TimeMaps, map_runs
-from specalign.chromatograms._runs._warping import agreements, peak_areas, warp
+from specalign.chromatograms._runs._warping import run_scores, warp
 
 
 @public("specalign")
@@ -43,15 +49,16 @@ class ChromatogramAligner(Stored, TransformerMixin, BaseEstimator):
     """Align the fragment chromatograms of each analyte across runs, as in DIA and SRM.
 
     A sample is a run. X has the shape (runs, points), (runs, fragments, points) or (runs,
-    analytes, fragments, points), with NaN for absent analytes, absent fragments and the end of a
-    short group. Each group is aligned to its reference by dynamic programming, near a global fit
-    that is learnt from the run's own analytes.
+    analytes, fragments, points), with NaN for padding and for what was not measured. Each group is
+    aligned to its reference by dynamic programming, near a global fit that is learnt from the
+    run's own analytes. Each analyte's peak is chosen once, in `fit`, and integrated in every run.
 
     Parameters
     ----------
     reference : "central", int or array-like, default="central"
-        The run to align to: the one whose peaks lie nearest to those of the others, a training
-        run's index, or a run. An analyte that it lacks is borrowed from a training run.
+        The run to align to: the one whose peaks lie nearest to those of the others and are not
+        far weaker, a training run's index, or a run. An analyte that it lacks, or in which it has
+        only noise, is borrowed from a training run.
     method : {"refined", "classic"}, default="refined"
         "refined" maps times to a fraction of a sample. "classic" is DIAlign, with whole samples.
     mode : {"hybrid", "local", "global"}, default="hybrid"
@@ -69,11 +76,17 @@ class ChromatogramAligner(Stored, TransformerMixin, BaseEstimator):
     output : {"flat", "groups", "areas"}, default="flat"
         What `transform` returns for a run: all intensities in one row, the same in the layout of
         X, or the peak area of each analyte.
+    expected_times : array-like of shape (n_analytes,), default=None
+        A rough retention time for each analyte, or NaN, which picks the nearest clear peak: as in
+        a typical run, or in the `reference` if you name one. Without it or `anchors`, the peak is
+        the one in which the fragments co-elute most strongly.
     boundaries : array-like of shape (n_analytes, 2), default=None
-        The times between which each peak lies in the reference. None or NaN takes the peak that
-        `anchors` point to, or else the tallest.
+        The times between which each peak lies in the reference. None or NaN finds them.
+    subtract_baseline : bool, default=False
+        Whether an area is taken above the level on both sides of its peak, in place of 0.
     fill : {"edge", "nan"}, default="edge"
-        What enters where a run has no data: the nearest value (0 for an absent group), or NaN.
+        What `transform` gives where a run has no data: the nearest value (0 for an absent group)
+        and the area of what there is, or NaN.
     global_fit : {"lowess", "linear"}, default="lowess"
         The form of the global fit.
     span : float or "auto", default="auto"
@@ -112,7 +125,7 @@ class ChromatogramAligner(Stored, TransformerMixin, BaseEstimator):
     reference_runs_ : ndarray of shape (n_analytes,)
         The training run that each reference group comes from, or -1 for one given as an array.
     apexes_ : ndarray of shape (n_analytes,)
-        The time of each analyte's peak in the reference; NaN for a flat group.
+        The time of each analyte's peak in the reference; NaN if it is flat in every run.
     boundaries_ : ndarray of shape (n_analytes, 2)
         The times between which that peak is integrated.
     x_axis_ : ndarray of shape (n_points,) or None
@@ -152,7 +165,9 @@ class ChromatogramAligner(Stored, TransformerMixin, BaseEstimator):
         time_channel: bool = False,
         x_axis: str | ArrayLike | None = None,
         output: str = "flat",
+        expected_times: ArrayLike | None = None,
         boundaries: ArrayLike | None = None,
+        subtract_baseline: bool = False,
         fill: str = "edge",
         global_fit: str = "lowess",
         span: float | str = "auto",
@@ -178,7 +193,9 @@ class ChromatogramAligner(Stored, TransformerMixin, BaseEstimator):
         self.time_channel = time_channel
         self.x_axis = x_axis
         self.output = output
+        self.expected_times = expected_times
         self.boundaries = boundaries
+        self.subtract_baseline = subtract_baseline
         self.fill = fill
         self.global_fit = global_fit
         self.span = span
@@ -203,7 +220,8 @@ class ChromatogramAligner(Stored, TransformerMixin, BaseEstimator):
         Parameters
         ----------
         X : array-like of 2, 3 or 4 dimensions
-            Training runs. The central one is chosen among at most 64 evenly spaced runs.
+            Training runs. At most 64, evenly spaced, may become the reference, and 16 vote on
+            the peaks.
         y : None
             Ignored.
         anchors : array-like of shape (n_runs, n_analytes), default=None
@@ -224,11 +242,15 @@ class ChromatogramAligner(Stored, TransformerMixin, BaseEstimator):
         factor = _number_or_auto("tolerance_factor", self.tolerance_factor, at_most=1e9)
         output = check_option("output", self.output, ("flat", "groups", "areas"))
         fill = check_option("fill", self.fill, ("edge", "nan"))
+        subtract = check_flag("subtract_baseline", self.subtract_baseline)
         with all_or_nothing(self):
             rows, self.x_axis_ = _validation.training_runs(self, X)
+            self._labels = column_labels(X)
+            Columns.of(self).check_training(self.reference)
             runs = Runs.of(rows, self.x_axis_)
             known = _validation.check_anchors(anchors, rows)
             boundaries = _validation.check_boundaries(self.boundaries, runs.shape[1])
+            expected = _validation.check_expected_times(self.expected_times, runs.shape[1])
             chosen, row = choose_reference(self.reference, runs, rows.shape[1:], self.n_jobs)
             groups = read_candidate(chosen, 0)
             if not is_option(self.reference, "central") and not groups.usable.any():
@@ -239,19 +261,25 @@ class ChromatogramAligner(Stored, TransformerMixin, BaseEstimator):
             data, lenders = borrow_absent(reference, chosen.data[0], runs)
             groups = replace(chosen, data=data[None]).run(0)
             check_training(runs, groups, self.n_jobs)
-            self._anchors = apexes = None
+            fitter = Fitter(linear, span, **time_scales(groups))
+            reference = replace(reference, groups=groups, fitter=fitter)
+            apexes = np.full(runs.shape[1], np.nan)
             if known is not None:
-                own = known[row].copy() if row >= 0 else np.full(runs.shape[1], np.nan)
-                apexes = carry_anchors(replace(reference, groups=groups, anchors=own), runs, known)
-                self._anchors = own if row >= 0 else apexes
-            peaks = find_peaks(groups, apexes)
+                own = known[row].copy() if row >= 0 else apexes
+                apexes = carry_anchors(replace(reference, anchors=own), runs, known)
+                reference = replace(reference, anchors=own if row >= 0 else apexes)
+            votes, fits = collect_votes(reference, runs, row, known, apexes)
+            if is_option(self.reference, "central"):  # the user cannot know which clock that is
+                expected = from_usual_clock(expected, fits)
+            expected = _validation.within_windows(expected, groups)
+            peaks = choose_peaks(groups, votes, apexes, expected, boundaries)
 
             self.reference_ = data.reshape(*rows.shape[1:-1], -1)
             self.reference_runs_ = np.where(lenders < 0, row, lenders)
-            self.boundaries_ = np.where(np.isnan(boundaries), peaks[:, ::2], boundaries)
-            self.apexes_ = peaks[:, 1].copy()
-            self._settings = asdict(settings)
-            self._fitter = {"linear": linear, "span": span, **time_scales(groups)}
+            self.boundaries_, self.apexes_ = peaks.limits[:, ::2].copy(), peaks.limits[:, 1].copy()
+            self._settings, self._fitter = settings.to_state(), fitter.to_state()
+            self._peak_model = replace(peaks, subtract_baseline=subtract).to_state()
+            self._anchors = reference.anchors
             self._tolerance_factor, self._output, self._fill = factor, output, fill
         return self
 
@@ -264,8 +292,8 @@ class ChromatogramAligner(Stored, TransformerMixin, BaseEstimator):
             Runs with the training analytes and fragments. With a time channel, the number of
             points may differ. A Dask array gives a lazy result.
         anchors : array-like of shape (n_runs, n_analytes), default=None
-            Known apex times for the global fits, NaN where unknown; `fit` needs them too. A run
-            with too few finds its own.
+            Known apex times, NaN where unknown; `fit` needs them too. Each pins its own peak, and
+            together they make the run's global fit. A run with too few finds its own.
 
         Returns
         -------
@@ -278,15 +306,8 @@ class ChromatogramAligner(Stored, TransformerMixin, BaseEstimator):
         if not is_lazy(rows):
             return self._transform(rows, known)
         # The copy is unaffected by a later fit.
-        transform = copy(self).set_params(verbose=0)._transform
-        result = (self._row_shape(), float_dtype(rows))
-        if known is None:
-            return map_lazily(transform, rows, *result)
-        chunks = [
-            (partial(transform, anchors=known[batch], first=batch.start), rows[batch])
-            for batch in Runs.of(rows, self.x_axis_).batches()
-        ]
-        return np.concatenate([map_lazily(*chunk, *result) for chunk in chunks])
+        transform = partial(copy(self).set_params(verbose=0)._transform, anchors=known)
+        return map_lazily(transform, rows, self._row_shape(), float_dtype(rows))
 
     def fit_transform(
         self, X: ArrayLike, y: Any = None, *, anchors: ArrayLike | None = None
@@ -321,33 +342,64 @@ class ChromatogramAligner(Stored, TransformerMixin, BaseEstimator):
         """
         rows, known = _validation.new_runs(self, X, anchors)
         reference, runs, peaks = self._reference(), Runs.of(rows, self.x_axis_), self._peaks()
-        aligned = self._empty_groups(reference, rows, with_times=True)
-        times = np.empty((len(rows), *reference.groups.times.shape))
-        confidence, areas = np.empty((2, *runs.shape[:2]))
-        matched, drifts = np.empty(runs.shape[:2], dtype=np.bool_), []
-        for batch, loaded, maps in self._mapped(reference, runs, known):
-            warp(loaded, maps.times, self._fill, aligned[batch], self.n_jobs)
-            areas[batch] = peak_areas(reference, loaded, maps, peaks)
-            confidence[batch] = agreements(reference, loaded, maps, scored=False)
-            times[batch], matched[batch] = maps.times, maps.matched
+        groups, aligned = reference.groups, self._empty_groups(reference, rows, with_times=True)
+        times = np.empty((len(rows), *groups.times.shape))
+        batches, drifts = [], []
+        for batch, loaded, maps, measures in self._measured(reference, runs, known):
+            warp(loaded, maps.times, self._fill, aligned[batch], self.n_jobs, groups.present)
+            times[batch] = maps.times
+            batches.append(measures)
             drifts += maps.drifts
-        _warn_of_blanks(matched)
-        groups = reference.groups
+        measures = Measures.joined(batches)
+        warn_of_runs(measures, "table")
+        limits, areas, confidence, truncated = measures.reported(peaks)
         analytes: Any = slice(None) if rows.ndim == 4 else 0
         return RunAlignment(
-            aligned=aligned.reshape(*rows.shape[:-1], -1),
+            aligned=aligned.reshape(len(rows), *self.reference_.shape),
             times=times[:, analytes],
-            reference_times=np.where(groups.measured, groups.times, np.nan)[analytes],
+            reference_times=groups.padded_times[analytes],
             confidence=confidence[:, analytes],
             areas=areas[:, analytes],
+            truncated=truncated[:, analytes],
             anchor_times=np.array([drift.times for drift in drifts])[:, analytes],
             anchor_shifts=np.array([drift.shifts for drift in drifts])[:, analytes],
             tolerances=np.array([drift.tolerance for drift in drifts]),
             _fits=tuple((drift.fit.times, drift.fit.shifts) for drift in drifts),
-            _peaks=peaks,
+            _peaks=np.array(peaks.limits),
+            _limits=limits,
+            _labels=self._labels,
             _axis=runs.axis,
             _fill=self._fill,
         )
+
+    def table(
+        self,
+        X: ArrayLike,
+        *,
+        anchors: ArrayLike | None = None,
+        runs: ArrayLike | None = None,
+        analytes: ArrayLike | None = None,
+    ) -> dict[str, NDArray[Any]]:
+        """List the peak of every analyte in every run, without keeping any aligned trace.
+
+        Parameters
+        ----------
+        X, anchors
+            As in `transform`. A memory map or a Dask array is read a few runs at a time.
+        runs, analytes : array-like, default=None
+            Their names. None numbers them.
+
+        Returns
+        -------
+        dict of ndarray
+            The columns of `RunAlignment.table`, for `pandas.DataFrame`.
+        """
+        rows, known = _validation.new_runs(self, X, anchors)
+        batches = self._measured(self._reference(), Runs.of(rows, self.x_axis_), known)
+        measures = Measures.joined([batch[-1] for batch in batches])
+        warn_of_runs(measures, "table")
+        reported = measures.reported(self._peaks())
+        return peak_table(self.apexes_, *reported, runs=runs, analytes=analytes)
 
     def score(self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
         """Rate the alignment of `X` without labels; higher is better.
@@ -371,7 +423,7 @@ class ChromatogramAligner(Stored, TransformerMixin, BaseEstimator):
         rows = _validation.new_runs(self, X, None)[0]
         reference = self._reference()
         scores = [
-            agreements(reference, loaded, maps, scored=True).mean(axis=1)
+            run_scores(reference, loaded, maps)
             for _, loaded, maps in self._mapped(reference, Runs.of(rows, self.x_axis_), None)
         ]
         return average_score(np.concatenate(scores), sample_weight)
@@ -405,9 +457,15 @@ class ChromatogramAligner(Stored, TransformerMixin, BaseEstimator):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.three_d_array = True
+        tags.input_tags.three_d_array = tags.input_tags.allow_nan = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+    @classmethod
+    def _upgrade(cls, state: dict[str, Any], release: Release) -> None:
+        super()._upgrade(state, release)
+        if release < (0, 2, 0) and "reference_" in state:
+            state["_labels"], state["_peak_model"] = None, {}
 
     def _reference_run(self) -> Runs:
         return Runs.of(self.reference_[None], self.x_axis_, "the reference")
@@ -415,15 +473,16 @@ class ChromatogramAligner(Stored, TransformerMixin, BaseEstimator):
     def _reference(self) -> Reference:
         return Reference(
             self._reference_run().run(0),
-            Settings(**self._settings),
-            Fitter(**self._fitter),
+            Settings.from_state(self._settings),
+            Fitter.from_state(self._fitter),
             self._tolerance_factor,
             self.n_jobs,
             self._anchors,
         )
 
-    def _peaks(self) -> FloatArray:
-        return np.insert(self.boundaries_, 1, self.apexes_, axis=1)
+    def _peaks(self) -> Peaks:
+        limits = np.insert(self.boundaries_, 1, self.apexes_, axis=1)
+        return Peaks.from_state(self._peak_model | {"limits": limits})
 
     def _mapped(
         self, reference: Reference, runs: Runs, anchors: FloatArray | None
@@ -432,7 +491,16 @@ class ChromatogramAligner(Stored, TransformerMixin, BaseEstimator):
         batches = runs.batches()
         for batch in with_progress(batches, len(batches), self.verbose, "ChromatogramAligner"):
             loaded, known = runs.load(batch), None if anchors is None else anchors[batch]
-            yield batch, loaded, map_runs(reference, loaded, known)
+            maps = map_runs(reference, loaded, known)
+            yield batch, loaded, pinned(reference, self._peaks(), maps, known)
+
+    def _measured(
+        self, reference: Reference, runs: Runs, anchors: FloatArray | None
+    ) -> Iterator[tuple[slice, Runs, TimeMaps, Measures]]:
+        """Yield each batch of runs as `_mapped` does, and its peaks."""
+        for batch, loaded, maps in self._mapped(reference, runs, anchors):
+            known = None if anchors is None else anchors[batch]
+            yield batch, loaded, maps, measure_peaks(reference, self._peaks(), loaded, maps, known)
 
     def _row_shape(self) -> tuple[int, ...]:
         """Return the shape of one transformed run."""
@@ -450,30 +518,23 @@ class ChromatogramAligner(Stored, TransformerMixin, BaseEstimator):
             out[:, :, 0] = reference.groups.times
         return out
 
-    def _transform(self, X: Rows, anchors: FloatArray | None = None, first: int = 0) -> FloatArray:
-        reference, runs = self._reference(), Runs.of(X, self.x_axis_, first)
-        matched = np.empty(runs.shape[:2], dtype=np.bool_)
+    def _transform(self, X: Rows, anchors: FloatArray | None) -> FloatArray:
+        """Transform all of the user's runs or one Dask chunk, given the anchors of all."""
+        reference, runs, batches = self._reference(), Runs.of(X, self.x_axis_), []
+        known = None if anchors is None else anchors[row_number(0) :]
         if self._output == "areas":
-            out = np.empty(runs.shape[:2], float_dtype(X))
-        else:
-            out = self._empty_groups(reference, X, with_times=self._output == "groups")
-        for batch, loaded, maps in self._mapped(reference, runs, anchors):
-            matched[batch] = maps.matched
-            if self._output == "areas":
-                out[batch] = peak_areas(reference, loaded, maps, self._peaks())
-            else:
-                warp(loaded, maps.times, self._fill, out[batch], self.n_jobs)
-        _warn_of_blanks(matched)
+            measures = Measures.joined([b[-1] for b in self._measured(reference, runs, known)])
+            peaks, marked = self._peaks(), self._fill == "nan"
+            warn_of_runs(measures, "areas" if marked and peaks.per_run else "filled areas")
+            return (measures.reported(peaks)[1] if marked else measures.areas).astype(
+                float_dtype(X)
+            )
+        out = self._empty_groups(reference, X, with_times=self._output == "groups")
+        for batch, loaded, maps, measures in self._measured(reference, runs, known):
+            warp(loaded, maps.times, self._fill, out[batch], self.n_jobs, reference.groups.present)
+            batches.append(measures)
+        warn_of_runs(Measures.joined(batches), "traces")
         return out.reshape(len(X), *self._row_shape())
-
-
-def _warn_of_blanks(matched: BoolArray) -> None:
-    blank = ~matched.any(axis=1)
-    if blank.any():
-        warn(
-            f"{name_rows(blank, 'run')} held nothing to align to the reference and passed "
-            "through unshifted, or shifted by the anchors alone."
-        )
 
 
 def _number_or_auto(name: str, value: Any, at_most: float) -> float | None:

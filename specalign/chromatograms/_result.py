@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils import check_array
 
-from specalign._base.arrays import FloatArray, float_dtype
+from specalign._base.arrays import BoolArray, FloatArray, float_dtype, unmasked
+from specalign._base.labels import Columns
 from specalign._base.naming import public
-from specalign._base.parameters import refuse
+from specalign._base.parameters import check_index, refuse
 from specalign._base.stored import Stored
 from specalign.chromatograms._pairs._groups import check_times
 from specalign.chromatograms._pairs._resampling import map_times
@@ -34,18 +35,20 @@ class RunAlignment(Stored):
     reference_times : ndarray of shape (n_analytes, n_points)
         The time of each reference point.
     confidence : ndarray of shape (n_runs, n_analytes)
-        The share of each aligned group's signal that agrees with its reference in time and in
-        fragment ratios, from 0 to 1. It is 0 for a flat or absent group, which follows the global
-        fit.
+        Whether each peak is the right one, from 0 to 1: high if it stands above the noise, has the
+        analyte's fragment ratios, lies near the global fit and has no rival. Check those below 0.5.
     areas : ndarray of shape (n_runs, n_analytes)
-        The area under all fragments between the mapped boundaries of the reference's peak, in
-        intensity times time. No baseline is subtracted.
+        The area under all fragments between the boundaries of each peak, in intensity times time.
+        NaN if the run has no data at the apex, in any of the reference's fragments.
     anchor_times, anchor_shifts : ndarray of shape (n_runs, n_analytes)
         The points behind each run's global fit, given or found: a time in the reference, and how
         much later the run has it. NaN where there is none.
     tolerances : ndarray of shape (n_runs,)
         How far a path could stray from the global fit for free. Infinite if it was not
         constrained, as when a run has too few anchors.
+    truncated : ndarray of bool, of shape (n_runs, n_analytes)
+        Which peaks are cut by the end of a window or by missing points, so that their area is too
+        small. None in a result that specalign 0.1 stored.
     """
 
     aligned: FloatArray = field(repr=False)
@@ -63,6 +66,11 @@ class RunAlignment(Stored):
     # The times that all groups of X share, or None if X has a time channel.
     _axis: FloatArray | None = field(repr=False)
     _fill: str = field(repr=False)
+    truncated: BoolArray | None = field(default=None, repr=False)
+    # (n_runs, n_analytes, 3): `_peaks` in each run. None follows the time maps.
+    _limits: FloatArray | None = field(default=None, repr=False)
+    # The column labels in `fit`, if they were numbers.
+    _labels: FloatArray | None = field(default=None, repr=False)
 
     def to_run(self, times: ArrayLike) -> FloatArray:
         """Carry times in the reference, such as apexes or peak boundaries, into each run.
@@ -112,6 +120,44 @@ class RunAlignment(Stored):
         shifts = np.array([np.interp(given, *knots) for knots in self._fits])
         return np.where(np.isnan(given), np.nan, shifts)
 
+    def to_reference_clock(self, times: ArrayLike, run: int) -> FloatArray:
+        """Correct any retention times of one run, such as those of its spectra or other features.
+
+        The run's global fit is used, or its time map if X has only one analyte.
+
+        Parameters
+        ----------
+        times : array-like
+            Times in that run. NaN stays NaN, and past either end of the fit its last shift holds.
+        run : int
+            The run's row in X.
+
+        Returns
+        -------
+        ndarray
+            The matching times in the reference, in the same shape.
+        """
+        given, (knots, shifts) = check_times("times", times, "times in a run"), self._clock(run)
+        return given - np.interp(given, knots + shifts, shifts)
+
+    def to_run_clock(self, times: ArrayLike, run: int) -> FloatArray:
+        """Carry any times of the reference into one run: the inverse of `to_reference_clock`.
+
+        Parameters
+        ----------
+        times : array-like
+            Times in the reference.
+        run : int
+            The run's row in X.
+
+        Returns
+        -------
+        ndarray
+            The matching times in that run, in the same shape.
+        """
+        given = check_times("times", times, "times in the reference")
+        return given + np.interp(given, *self._clock(run))
+
     def table(
         self,
         times: ArrayLike | None = None,
@@ -124,8 +170,7 @@ class RunAlignment(Stored):
         Parameters
         ----------
         times : array-like of shape (n_runs, n_analytes), default=None
-            Observed retention times to correct. None takes the reference's apex, carried into
-            each run.
+            Observed retention times to correct. None takes the apex of each peak.
         runs, analytes : array-like, default=None
             Their names. None numbers them.
 
@@ -133,29 +178,26 @@ class RunAlignment(Stored):
         -------
         dict of ndarray
             The columns "run", "analyte", "time" (in the run), "corrected_time" (in the
-            reference), "shift" (their difference), "left" and "right" (the reference's peak
-            boundaries in the run), "area" and "confidence".
+            reference), "shift" (their difference), "left" and "right" (the peak's boundaries in
+            the run), "area", "confidence" and "truncated". A peak that was not measured has NaN.
         """
         shape = self.confidence.shape
-        peaks = self._peaks.reshape(*shape[1:], 3)
-        left, observed, right = np.moveaxis(self.to_run(peaks), -1, 0)
-        corrected = np.broadcast_to(peaks[..., 1], shape)
+        limits = self._limits
+        if limits is None:
+            limits = self.to_run(self._peaks.reshape(*shape[1:], 3))
+        truncated = np.zeros(shape, dtype=np.bool_) if self.truncated is None else self.truncated
+        measures = (limits, self.areas, self.confidence, truncated)
+        columns = peak_table(self._peaks[:, 1], *measures, runs=runs, analytes=analytes)
         if times is not None:
             observed = _check_per_group("times", times, shape, several=False)
-            corrected = self.to_reference(observed)
-        n_runs, n_analytes = len(self.times), len(self._peaks)
-        columns = {
-            "run": np.repeat(_check_names("runs", runs, n_runs), n_analytes),
-            "analyte": np.tile(_check_names("analytes", analytes, n_analytes), n_runs),
-            "time": observed,
-            "corrected_time": corrected,
-            "shift": observed - corrected,
-            "left": left,
-            "right": right,
-            "area": self.areas,
-            "confidence": self.confidence,
-        }
-        return {name: column.flatten() for name, column in columns.items()}
+            corrected = self.to_reference(observed).flatten()
+            observed = observed.flatten()
+            columns |= {
+                "time": observed,
+                "corrected_time": corrected,
+                "shift": observed - corrected,
+            }
+        return columns
 
     def apply(self, other: ArrayLike) -> FloatArray:
         """Move companion data, such as precursor traces, the same way.
@@ -171,7 +213,10 @@ class RunAlignment(Stored):
         ndarray
             The data on the reference's axes, laid out like `aligned`.
         """
-        rows = check_array(other, allow_nd=True, ensure_all_finite=False, input_name="other")
+        Columns(self._labels, self._axis).check(other, "other")
+        rows = check_array(
+            unmasked(other), allow_nd=True, ensure_all_finite=False, input_name="other"
+        )
         runs, n_points = Runs.of(rows, self._axis), self.times.shape[-1]
         if (
             rows.ndim != self.aligned.ndim
@@ -188,8 +233,15 @@ class RunAlignment(Stored):
         moved = np.zeros((*runs.data.shape[:3], n_points), float_dtype(rows))
         if self._axis is None:
             moved[:, :, 0] = Runs.of(self.aligned, None).data[:, :, 0]
-        warp(runs, times, self._fill, moved, None)
+        warp(runs, times, self._fill, moved)
         return moved.reshape(*rows.shape[:-1], n_points)
+
+    def _clock(self, run: int) -> tuple[FloatArray, FloatArray]:
+        """Return times in the reference, and how much later one run has them."""
+        row, known = check_index("run", run, len(self.times)), ~np.isnan(self.reference_times)
+        if len(self._peaks) > 1 or not known.any():
+            return self._fits[row]
+        return self.reference_times[known], (self.times[row] - self.reference_times)[known]
 
     def _map(self, times: FloatArray, forwards: bool) -> FloatArray:
         reference = self.reference_times.reshape(len(self._peaks), -1)
@@ -199,6 +251,35 @@ class RunAlignment(Stored):
             given = times[run].reshape(len(reference), times[run].size // len(reference))
             mapped[run] = map_times(given, *maps[:: 1 if forwards else -1]).reshape(times.shape[1:])
         return mapped
+
+
+def peak_table(
+    apexes: FloatArray,
+    limits: FloatArray,
+    areas: FloatArray,
+    confidence: FloatArray,
+    truncated: BoolArray,
+    *,
+    runs: ArrayLike | None,
+    analytes: ArrayLike | None,
+) -> dict[str, NDArray[Any]]:
+    """Return the columns of `RunAlignment.table`, given the reference's `apexes`."""
+    n_runs, n_analytes = len(limits), len(apexes)
+    left, observed, right = limits.reshape(n_runs, n_analytes, 3).transpose(2, 0, 1)
+    corrected = np.where(np.isnan(observed), np.nan, apexes)
+    columns = {
+        "run": np.repeat(_check_names("runs", runs, n_runs), n_analytes),
+        "analyte": np.tile(_check_names("analytes", analytes, n_analytes), n_runs),
+        "time": observed,
+        "corrected_time": corrected,
+        "shift": observed - corrected,
+        "left": left,
+        "right": right,
+        "area": areas,
+        "confidence": confidence,
+        "truncated": truncated,
+    }
+    return {name: column.flatten() for name, column in columns.items()}
 
 
 def _check_per_group(

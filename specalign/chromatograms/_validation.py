@@ -6,12 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from specalign._base.arrays import FloatArray, Rows
+from specalign._base.arrays import FloatArray, Rows, float_dtype, unmasked
 from specalign._base.axis import Axis
-from specalign._base.labels import column_labels
+from specalign._base.labels import Columns
 from specalign._base.lazy import is_lazy, stand_in
-from specalign._base.parameters import check_flag, is_option, refuse
-from specalign.chromatograms._pairs._groups import check_times
+from specalign._base.messages import name_rows, warn
+from specalign._base.parameters import check_flag, refuse
+from specalign.chromatograms._pairs._groups import Groups, check_times
 
 _LAYOUTS = "(runs, points), (runs, fragments, points) or (runs, analytes, fragments, points)"
 
@@ -39,6 +40,11 @@ def new_runs(estimator: Any, X: ArrayLike, anchors: Any) -> tuple[Rows, FloatArr
     """Return the runs and the anchors given to a fitted estimator."""
     check_is_fitted(estimator)
     rows, expected = _as_rows(estimator, X, reset=False), estimator.reference_.shape
+    # A file that lacks some analytes may be read with fewer rows of fragments.
+    timed_analytes = estimator.x_axis_ is None and rows.ndim == len(expected) + 1 == 4
+    if timed_analytes and 1 < rows.shape[2] < expected[1]:
+        padding = [(0, 0), (0, 0), (0, expected[1] - rows.shape[2]), (0, 0)]
+        rows = np.pad(rows.astype(float_dtype(rows)), padding, constant_values=np.nan)
     compared = -1 if estimator.x_axis_ is None else None
     if rows.shape[1:compared] != expected[:compared]:
         raise ValueError(
@@ -46,13 +52,7 @@ def new_runs(estimator: Any, X: ArrayLike, anchors: Any) -> tuple[Rows, FloatArr
             "the training analytes and fragments, in the same order and padded with NaN. The "
             "number of points may differ only with time_channel=True."
         )
-    # scikit-learn compares labels only if they are strings.
-    labels = column_labels(X) if is_option(estimator.x_axis, "columns") else None
-    if labels is not None and not np.array_equal(labels, estimator.x_axis_):
-        raise ValueError(
-            "The columns of X are labelled with other times than in fit; put the traces on the "
-            "training axis first, or give each its own times with time_channel=True."
-        )
+    Columns.of(estimator).check(X)
     if anchors is not None and estimator._anchors is None:
         raise ValueError(
             "anchors were given here but not to fit, so those of the reference are unknown; call "
@@ -86,8 +86,31 @@ def check_boundaries(boundaries: Any, n_analytes: int) -> FloatArray:
     return times
 
 
+def check_expected_times(expected_times: Any, n_analytes: int) -> FloatArray:
+    """Return the `expected_times` parameter as (analytes,), with NaN for those not known."""
+    if expected_times is None:
+        return np.full(n_analytes, np.nan)
+    rule = f"a time or NaN for each of the {n_analytes} analytes"
+    times = np.atleast_1d(check_times("expected_times", expected_times, rule))
+    if times.shape != (n_analytes,):
+        refuse("expected_times", expected_times, rule)
+    return times
+
+
+def within_windows(expected: FloatArray, reference: Groups) -> FloatArray:
+    """Return the `expected` times, with NaN and a warning for those far from their group."""
+    starts, ends = reference.times[:, 0], np.fmax.reduce(reference.padded_times, axis=1)
+    far = np.maximum(starts - expected, expected - ends) > (ends - starts) / 2
+    if far.any():
+        warn(
+            f"{name_rows(far, 'analyte')} had an expected time far outside the reference's window, "
+            "which was ignored; give expected_times in the unit of the times of X."
+        )
+    return np.where(far, np.nan, expected)
+
+
 def _as_rows(estimator: Any, X: ArrayLike, reset: bool) -> Rows:
-    lazy = is_lazy(X)
+    X, lazy = unmasked(X), is_lazy(X)
     try:
         rows = validate_data(
             estimator,

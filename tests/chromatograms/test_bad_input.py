@@ -19,6 +19,8 @@ from specalign import ChromatogramAligner
         ("output", "table"),
         ("boundaries", np.zeros((30, 2))),
         ("boundaries", [1, 2]),
+        ("expected_times", [1, 2]),
+        ("subtract_baseline", "yes"),
         ("fill", 0),
         ("global_fit", "loess"),
         ("span", 0),
@@ -44,12 +46,9 @@ def test_a_bad_parameter_is_named(data, name, value):
 @pytest.mark.parametrize(
     ("place", "value", "message"),
     [
-        ((2, 50), np.nan, "holds NaN in fragment 1, point 50, which is not padding"),
-        ((2, slice(110, None)), np.nan, "holds NaN in fragment 1, point 110"),
         ((1, 0), np.inf, "holds infinity in fragment 0, point 0"),
-        ((0, 50), np.nan, "has the time NaN at point 50"),
+        ((0, slice(None)), np.nan, "has the time NaN at point 0"),
         ((0, 50), 0, "goes from .* to 0 at point 50"),
-        ((3, slice(None)), np.nan, r"has 3 fragments, \[0, 1, 3\], but its reference has 4"),
     ],
 )
 @pytest.mark.parametrize("reference", [0, "central"])
@@ -65,7 +64,8 @@ def test_a_bad_group_is_located(data, place, value, message, reference, method):
     ("change", "message"),
     [
         (lambda X: X[:, 1:], "training analytes"),
-        (lambda X: X[:, :, 1:], r"shape \(4, 120\)|shape \(30, 4, 120\)"),
+        (lambda X: X[:, :, 1:], "check that these values are the times"),
+        (lambda X: X[:, :, [0, 1, 2, 3, 4, 4]], r"shape \(30, 6, 120\)"),
         (lambda X: X[:, :, 0], "training analytes"),
         (lambda X: X[..., None], r"pass \(runs, points\)"),
         (lambda X: [X[0].tolist(), X[1, :, :, 1:].tolist()], "Pad the groups with NaN"),

@@ -185,7 +185,7 @@ GROUP = peak(150)
         (lambda: align_pair(GROUP, GROUP, TIMES, TIMES[1:]), "times_b="),
         (lambda: align_pair(GROUP, GROUP, TIMES, -TIMES), "must increase.* b goes from"),
         (lambda: align_pair(GROUP, GROUP, TIMES, TIMES / 60), "one unit"),
-        (lambda: align_pair([1, np.nan, 2], [1, 2]), "a holds NaN in fragment 0, point 1"),
+        (lambda: align_pair([1, np.inf, 2], [1, 2]), "a holds infinity in fragment 0, point 1"),
     ],
 )
 def test_bad_input_is_named(call, message):

@@ -10,7 +10,8 @@ from specalign import ChromatogramAligner
 
 @pytest.fixture
 def result(data):
-    return ChromatogramAligner(0, time_channel=True).fit(data.X).align(data.X)
+    aligner = ChromatogramAligner(0, time_channel=True, expected_times=data.apexes[0])
+    return aligner.fit(data.X).align(data.X)
 
 
 def test_times_map_there_and_back(data, result):
@@ -55,7 +56,8 @@ def test_a_single_analyte_needs_no_axis_of_its_own():
 def test_confidence_falls_for_a_wrong_analyte_and_for_noise(data):
     data.X[1, 0, 1:] = data.X[1, 0, :0:-1]
     data.X[1, 1, 1:] = np.random.default_rng(0).random((4, 120))
-    confidence = ChromatogramAligner(0, time_channel=True).fit(data.X).align(data.X).confidence
+    aligner = ChromatogramAligner(0, time_channel=True, expected_times=data.apexes[0])
+    confidence = aligner.fit(data.X).align(data.X).confidence
     assert confidence[1, :2].max() < 0.4
     assert confidence[1, 2:].min() > 0.7
 

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from specalign._base.arrays import BoolArray, FloatArray, IntArray, frozen
+from specalign._base.arrays import BoolArray, FloatArray, IntArray, frozen, unmasked
 from specalign._base.kernel import kernel
 from specalign._base.parameters import refuse
 
@@ -28,6 +28,8 @@ class Groups:
     lengths: IntArray
     # (groups, fragments): which fragments were measured.
     present: BoolArray
+    # (groups, fragments, points): the missing values that were bridged by a straight line.
+    bridged: BoolArray
     # Which groups hold a trace that is not flat.
     usable: BoolArray
     # The mean time step of each group.
@@ -37,7 +39,7 @@ class Groups:
 
     @classmethod
     def from_padded(cls, traces: FloatArray, times: FloatArray, names: list[str]) -> Self:
-        """Check NaN-padded traces and their times."""
+        """Check NaN-padded traces and their times, and bridge any other NaN."""
         count, n_fragments, n_points = traces.shape
         traces, times = frozen(traces), frozen(np.broadcast_to(times, (count, n_points)))
         groups = cls(
@@ -45,13 +47,17 @@ class Groups:
             np.empty(times.shape),
             np.zeros(count, dtype=np.int64),
             np.empty((count, n_fragments), dtype=np.bool_),
+            np.zeros(traces.shape, dtype=np.bool_),
             np.zeros(count, dtype=np.bool_),
             np.ones(count),
             names,
         )
-        bad = _copy_traces(traces, groups.values, groups.lengths, groups.present, groups.usable)
-        if bad >= 0:
-            raise ValueError(_trace_fault(traces[bad], names[bad]))
+        faulty = np.zeros(count, dtype=np.bool_)
+        _copy_traces(traces, groups.values, groups.lengths, groups.present, groups.usable, faulty)
+        for group in np.flatnonzero(faulty).tolist():
+            groups._bridge(group, traces[group])
+        if (untimed := (np.isnan(times) & groups.measured).any(axis=1)).any():
+            times = frozen([_bridged_times(*row) for row in zip(times, untimed, strict=True)])
         bad = _copy_times(times, groups.lengths, groups.times, groups.cycles)
         if bad >= 0:
             raise ValueError(_time_fault(times[bad, : groups.lengths[bad]], names[bad]))
@@ -62,6 +68,11 @@ class Groups:
         """The mask of the points that are not padding, of shape (groups, points)."""
         return np.arange(self.times.shape[1]) < self.lengths[:, None]
 
+    @property
+    def padded_times(self) -> FloatArray:
+        """The times, with NaN over the padding."""
+        return np.where(self.measured, self.times, np.nan)
+
     def take(self, rows: IntArray) -> Self:
         """Return some of the groups, without the padding that they all have."""
         points = slice(self.lengths[rows].max(initial=1))
@@ -71,23 +82,37 @@ class Groups:
             times=np.ascontiguousarray(self.times[rows, points]),
             lengths=self.lengths[rows],
             present=self.present[rows],
+            bridged=self.bridged[rows, :, points],
             usable=self.usable[rows],
             cycles=self.cycles[rows],
             names=[self.names[row] for row in rows.tolist()],
         )
 
+    def limited_to(self, fragments: BoolArray) -> Self:
+        """Return the groups without the fragments that a (groups, fragments) mask leaves out."""
+        present = self.present & fragments
+        if np.array_equal(present, self.present):
+            return self
+        values = self.values * present[:, :, None]
+        usable = ((values != values[:, :, :1]) & self.measured[:, None]).any(axis=(1, 2))
+        return replace(self, values=values, present=present, usable=usable)
 
-def require_same_fragments(a: Groups, b: Groups) -> None:
-    """Raise unless each group of `b` has the fragments of its reference in `a`, or is absent."""
-    differing = (a.present != b.present).any(axis=1) & (a.lengths > 0) & (b.lengths > 0)
-    if differing.any():
-        group = int(differing.argmax())
-        expected, found = (np.flatnonzero(side.present[group]).tolist() for side in (a, b))
-        raise ValueError(
-            f"{b.names[group]} has {len(found)} fragments, {found}, but its reference has "
-            f"{len(expected)}, {expected}; pass the same fragments in the same order, with zeros "
-            "for one that was not detected."
-        )
+    def _bridge(self, group: int, traces: FloatArray) -> None:
+        """Fill in a group whose `traces` lack some points. At either end the last value holds."""
+        if np.isinf(traces).any():
+            fragment, point = np.argwhere(np.isinf(traces))[0]
+            raise ValueError(
+                f"{self.names[group]} holds infinity in fragment {fragment}, point {point}, but "
+                "every intensity must be finite; replace it, for example by NaN."
+            )
+        known = ~np.isnan(traces)
+        points = np.arange(np.flatnonzero(known.any(axis=0))[-1] + 1)
+        values = self.values[group, :, : len(points)]
+        for fragment in np.flatnonzero(self.present[group]):
+            own = known[fragment, : len(points)]
+            values[fragment] = np.interp(points, points[own], traces[fragment, known[fragment]])
+            self.bridged[group, fragment, points] = ~own
+        self.lengths[group], self.usable[group] = len(points), (values != values[:, :1]).any()
 
 
 def require_few_cells(n: float, m: float, name: str, limit: int = _MOST_CELLS) -> None:
@@ -105,7 +130,7 @@ def real_array(name: str, value: Any, rule: str) -> FloatArray:
     try:
         if np.iscomplexobj(value):
             raise TypeError
-        return np.asarray(value, dtype=np.float64)
+        return np.asarray(unmasked(value), dtype=np.float64)
     except (TypeError, ValueError):
         refuse(name, value, rule)
 
@@ -118,20 +143,14 @@ def check_times(name: str, value: Any, rule: str) -> FloatArray:
     return times
 
 
-def _trace_fault(traces: FloatArray, name: str) -> str:
-    if np.isinf(traces).any():
-        fragment, point = np.argwhere(np.isinf(traces))[0]
-        return (
-            f"{name} holds infinity in fragment {fragment}, point {point}, but every intensity "
-            "must be finite; replace it."
-        )
-    missing = np.isnan(traces)
-    point, fragment = np.argwhere(missing.T & ~missing.all(axis=1))[0]
-    return (
-        f"{name} holds NaN in fragment {fragment}, point {point}, which is not padding. NaN may "
-        "only stand for a whole fragment or for the last points of all fragments; fill it with 0 "
-        "or by interpolation."
-    )
+def _bridged_times(times: FloatArray, needed: bool) -> FloatArray:
+    """Return `times` with each NaN replaced at an even pace, if at least two are known."""
+    known, points = np.flatnonzero(np.isfinite(times)), np.arange(len(times))
+    if not needed or len(known) < 2:
+        return times
+    cycle = (times[known[-1]] - times[known[0]]) / (known[-1] - known[0])
+    beyond = cycle * (points - points.clip(known[0], known[-1]))
+    return np.where(np.isnan(times), np.interp(points, known, times[known]) + beyond, times)
 
 
 def _time_fault(times: FloatArray, name: str) -> str:
@@ -153,9 +172,14 @@ def _time_fault(times: FloatArray, name: str) -> str:
 
 @kernel
 def _copy_traces(
-    traces: FloatArray, values: FloatArray, lengths: IntArray, present: BoolArray, usable: BoolArray
-) -> int:
-    """Copy and measure each group. Return the first with a bad value, or -1."""
+    traces: FloatArray,
+    values: FloatArray,
+    lengths: IntArray,
+    present: BoolArray,
+    usable: BoolArray,
+    faulty: BoolArray,
+) -> None:
+    """Copy and measure each group. It is `faulty` if it holds infinity, or NaN but as padding."""
     count, n_fragments, n_points = traces.shape
     for group in range(count):
         for fragment in range(n_fragments):
@@ -171,11 +195,9 @@ def _copy_traces(
                 values[group, fragment, point] = value
                 finite += abs(value) < np.inf
                 changed += value != first
-            if finite < length or 0 < lengths[group] != length:
-                return group
+            faulty[group] |= finite < length or 0 < lengths[group] != length
             lengths[group] = length
             usable[group] |= changed > 0
-    return -1
 
 
 @kernel

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from specalign._base.arrays import FloatArray, IntArray
+from specalign._base.arrays import BoolArray, FloatArray, IntArray
 from specalign._base.kernel import kernel
 from specalign.chromatograms._pairs._groups import Groups, require_few_cells
 
@@ -66,7 +66,12 @@ def integrate(groups: Groups, limits: FloatArray) -> FloatArray:
     ends = np.clip(limits[:, :, None], times[:, None, :-1], times[:, None, 1:])
     shares = (ends.mean(axis=1) - times[:, :-1]) / np.diff(times)
     heights = (1 - shares) * total[:, :-1] + shares * total[:, 1:]
-    return np.where(groups.measured[:, 1:], heights * (ends[:, 1] - ends[:, 0]), 0).sum(axis=1)
+    return row_sums(heights * (ends[:, 1] - ends[:, 0]), groups.measured[:, 1:])
+
+
+def row_sums(values: FloatArray, chosen: BoolArray) -> FloatArray:
+    """Sum the chosen values of each row in order, so that no padding can change the last bit."""
+    return np.cumsum(np.where(chosen, values, 0), axis=1)[:, -1:].sum(axis=1)
 
 
 def map_times(times: FloatArray, source: FloatArray, target: FloatArray) -> FloatArray:

@@ -11,6 +11,7 @@ from specalign._base.parameters import (
     is_option,
 )
 from specalign._base.smoothing import check_smoothing
+from specalign._base.stored import Record
 
 SIMILARITIES = (
     "dotProductMasked",
@@ -27,7 +28,7 @@ _USUAL_RAMP = 30.0
 
 
 @dataclass(frozen=True)
-class Settings:
+class Settings(Record):
     """How one group is aligned to another. `ChromatogramAligner` describes each field."""
 
     method: str = "refined"

@@ -14,7 +14,6 @@ from specalign.chromatograms._pairs._groups import (
     check_times,
     real_array,
     require_few_cells,
-    require_same_fragments,
 )
 from specalign.chromatograms._pairs._settings import Settings
 from specalign.chromatograms._pairs._similarity import compare, gap_costs
@@ -227,7 +226,13 @@ def check_pair(
             f"a has {group_a.present.size} fragments but b has {group_b.present.size}; pass the "
             "same fragments in the same order, as arrays of shape (n_fragments, n_points)."
         )
-    require_same_fragments(group_a, group_b)
+    expected, found = (np.flatnonzero(side.present[0]).tolist() for side in (group_a, group_b))
+    if expected and found and expected != found:
+        raise ValueError(
+            f"b has {len(found)} fragments, {found}, but its reference has {len(expected)}, "
+            f"{expected}; pass the same fragments in the same order, with zeros for one that was "
+            "not detected."
+        )
     return group_a, group_b
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from specalign._base import rows as base_rows
 from specalign._base.arrays import FloatArray, IntArray, Rows
 from specalign._base.lazy import is_lazy
+from specalign._base.messages import row_number
 from specalign.chromatograms._pairs._groups import Groups
 
 # A batch of runs holds about this many blocks: enough to keep threads busy, and little memory.
@@ -102,7 +103,7 @@ class Runs:
         """Read and check the groups of a block."""
         values, analytes = block.take(self.data[..., : block.n_points]), block.analytes.tolist()
         runs = [
-            self.first if isinstance(self.first, str) else f"run {self.first + run}"
+            self.first if isinstance(self.first, str) else f"run {row_number(self.first + run)}"
             for run in range(block.runs.start, block.runs.stop)
         ]
         names = [f"{run}, analyte {analyte}" for run in runs for analyte in analytes]

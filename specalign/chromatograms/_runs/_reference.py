@@ -1,12 +1,13 @@
-"""Choosing the reference run, completing it, and measuring it."""
+"""Choosing the reference run, completing it, and finding its peaks."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from specalign._base.arrays import FloatArray, IntArray
+from specalign._base.arrays import FloatArray, IntArray, unit_scales
 from specalign._base.blocks import run_blocks
+from specalign._base.global_fit import GlobalFit
 from specalign._base.lazy import is_lazy
 from specalign._base.messages import warn
 from specalign._base.parameters import is_integer, is_option, refuse
@@ -16,16 +17,51 @@ from specalign.chromatograms._pairs._groups import (
     Groups,
     real_array,
     require_few_cells,
-    require_same_fragments,
 )
 from specalign.chromatograms._pairs._resampling import map_times, resample
+from specalign.chromatograms._runs._areas import pinned
 from specalign.chromatograms._runs._blocks import Runs
-from specalign.chromatograms._runs._peaks import find_peaks
+from specalign.chromatograms._runs._peaks import DETECTION, Votes, choose_peaks
+from specalign.chromatograms._runs._signals import (
+    coelution,
+    in_unit_range,
+    net_signals,
+    noise_floors,
+)
 from specalign.chromatograms._runs._time_maps import Reference, fit_drifts, map_runs
 
+# At most this many evenly spaced runs are read in a search for the reference or for a group.
 _MOST_CANDIDATES = 64
+# And this many are aligned to vote on the peaks. More cost time and change next to no choice.
+_MOST_VOTERS = 16
+# A run whose peaks are this many times weaker than another's is no candidate.
+_FAR_WEAKER = 4.0
+# The limit of quantification, as a signal-to-noise ratio.
+_CLEAR = 10.0
 # No trace rises this often in a row by chance.
 _LEAST_STEPS_OF_TIMES = 20
+
+
+class Tallest(NamedTuple):
+    """The tallest co-eluting peak of each analyte in one run."""
+
+    # NaN for a flat group.
+    times: FloatArray
+    # 0 for a flat group.
+    signal_to_noise: FloatArray
+    heights: FloatArray
+
+    @classmethod
+    def of(cls, run: Groups) -> Self:
+        """Find the peaks of a run."""
+        scaled = in_unit_range(run)
+        net = net_signals(scaled)
+        floors = noise_floors(scaled, net)
+        profiles = coelution(net, floors)
+        times = run.times[np.arange(len(floors)), profiles.argmax(axis=1)]
+        ratios = profiles.max(axis=1) * run.usable
+        heights = ratios * floors / unit_scales(np.abs(run.values).max(axis=(1, 2)))
+        return cls(np.where(run.usable, times, np.nan), ratios, heights)
 
 
 def time_scales(run: Groups) -> dict[str, Any]:
@@ -75,13 +111,9 @@ def choose_reference(
 
 
 def check_training(runs: Runs, reference: Groups, n_jobs: int | None) -> None:
-    """Check every training run against the reference; a Dask array is checked when it is used."""
-
-    def check(row: int) -> None:
-        require_same_fragments(reference, runs.run(row))
-
+    """Check every training run; a Dask array is checked when it is used."""
     if not is_lazy(runs.data):
-        run_blocks(check, range(len(runs.data)), n_jobs=n_jobs)
+        run_blocks(lambda row: runs.run(row).lengths, range(len(runs.data)), n_jobs=n_jobs)
     if runs.axis is not None and runs.shape[2] > 1:
         measured = reference.measured[:, 1:] & reference.present[:, :1]
         steps = np.diff(reference.values[:, 0])[measured]
@@ -96,26 +128,32 @@ def borrow_absent(reference: Reference, own: FloatArray, runs: Runs) -> tuple[Fl
     """Complete the reference's `own` data with each analyte that it lacks.
 
     The first run with signal there lends its group, which is moved onto the reference's clock by
-    the global fit of that run. Return the data, and the lender of each analyte or -1.
+    the global fit of that run. So does the first with a clear peak where the reference has only
+    noise, to which nothing could be aligned. Return the data, and each analyte's lender or -1.
     """
     data, lenders = own.copy(), np.full(len(own), -1)
     absent = reference.groups.lengths == 0
+    undetected = Tallest.of(reference.groups).signal_to_noise < DETECTION
     for row in spaced_indices(len(runs.data), _MOST_CANDIDATES).tolist():
-        if not absent.any():
+        if not undetected.any():
             break
         run, offered = runs.load(slice(row, row + 1)), read_candidate(runs, row)
-        taken = np.flatnonzero(absent & offered.usable & (offered.lengths <= data.shape[2]))
+        tallest = Tallest.of(offered)
+        clear = tallest.signal_to_noise >= _CLEAR
+        better = (absent & offered.usable) | (undetected & clear)
+        taken = np.flatnonzero(better & (offered.lengths <= data.shape[2]))
         if len(taken) == 0:
             continue
         lent, fit = offered.take(taken), fit_drifts(reference, run, None)[0].fit
-        shifts = np.interp(find_peaks(lent)[:, 1], fit.times + fit.shifts, fit.shifts)[:, None]
+        shifts = np.interp(tallest.times[taken], fit.times + fit.shifts, fit.shifts)[:, None]
         if runs.axis is None:
             moved = np.concatenate([(lent.times - shifts)[:, None], lent.values], axis=1)
         else:
             moved = resample(lent, lent.times + shifts, lent.lengths)
         padding = np.isnan(run.data[0, taken, :, : moved.shape[2]])
+        data[taken] = np.nan
         data[taken, :, : moved.shape[2]] = np.where(padding, np.nan, moved)
-        lenders[taken], absent[taken] = row, False
+        lenders[taken], absent[taken], undetected[taken] = row, False, ~clear[taken]
     return data, lenders
 
 
@@ -137,17 +175,52 @@ def carry_anchors(reference: Reference, runs: Runs, anchors: FloatArray) -> Floa
     return apexes
 
 
+def collect_votes(
+    reference: Reference, runs: Runs, row: int, anchors: FloatArray | None, apexes: FloatArray
+) -> tuple[Votes, list[GlobalFit]]:
+    """Align some training runs; return their votes with the reference's, and their global fits.
+
+    `row` is the reference's own row or -1, and `apexes` are the anchors on its clock.
+    """
+    groups, others = reference.groups, np.setdiff1d(np.arange(len(runs.data)), row)
+    votes, fits = Votes.of(groups, groups, groups.times), []
+    provisional = None if anchors is None else choose_peaks(groups, votes, apexes)
+    for other in others[spaced_indices(len(others), _MOST_VOTERS - 1)].tolist():
+        rows = slice(other, other + 1)
+        run, known = runs.load(rows), None if anchors is None else anchors[rows]
+        maps = map_runs(reference, run, known)
+        if provisional is not None:
+            maps = pinned(reference, provisional, maps, known)
+        votes = votes.plus(Votes.of(run.run(0), groups, maps.times[0]))
+        fits.append(maps.drifts[0].fit)
+    return votes, fits
+
+
+def from_usual_clock(times: FloatArray, fits: list[GlobalFit]) -> FloatArray:
+    """Carry `times` from the median of the reference and the fitted runs onto the reference."""
+    shifts = [np.interp(times, fit.times + fit.shifts, fit.shifts) for fit in fits]
+    return times - np.median([np.zeros(len(times)), *shifts], axis=0)
+
+
 def _central_run(runs: Runs, n_jobs: int | None) -> int:
-    """Return the run whose tallest peaks lie nearest to those of the others.
+    """Return the run whose tallest peaks lie nearest to those of the others, if it is not weak.
 
     Distances are capped, so that a wrong peak counts no more than a missing one.
     """
-    rows = spaced_indices(len(runs.data), _MOST_CANDIDATES).tolist()
-    peaks = run_blocks(lambda row: find_peaks(read_candidate(runs, row)), rows, n_jobs=n_jobs)
-    apexes = np.array(peaks)[:, :, 1]
-    apexes = apexes[:, ~np.isnan(apexes).all(axis=0)]
-    if apexes.size == 0:
+    rows = spaced_indices(len(runs.data), _MOST_CANDIDATES)
+    found = run_blocks(
+        lambda row: Tallest.of(read_candidate(runs, row)), rows.tolist(), n_jobs=n_jobs
+    )
+    apexes, ratios, heights = np.moveaxis(found, 1, 0)
+    seen = heights.any(axis=0)
+    if not seen.any():
         return 0
+    # A blank is either noise or, if it holds traces of other compounds, low.
+    strong = np.ones(len(rows), dtype=np.bool_)
+    for sizes in (ratios[:, seen], heights[:, seen]):
+        strengths = np.median(sizes / sizes.max(axis=0), axis=1)
+        strong &= _FAR_WEAKER * strengths >= strengths[strong].max()
+    apexes = apexes[strong][:, ~np.isnan(apexes[strong]).all(axis=0)]
     distances = np.abs(apexes - np.nanmedian(apexes, axis=0))
-    cap = 2 * np.nanquantile(distances, 0.9) or 1.0
-    return rows[np.fmin(distances, cap).sum(axis=1).argmin()]
+    cap = (2 * np.nanquantile(distances, 0.9) if distances.size else 0) or 1.0
+    return int(rows[strong][np.fmin(distances, cap).sum(axis=1).argmin()])

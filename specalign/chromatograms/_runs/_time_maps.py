@@ -11,7 +11,7 @@ from specalign._base.blocks import run_blocks
 from specalign._base.global_fit import Fitter, GlobalFit
 from specalign.chromatograms._pairs._affine_path import best_paths
 from specalign.chromatograms._pairs._constraint import Bands
-from specalign.chromatograms._pairs._groups import Groups, require_same_fragments
+from specalign.chromatograms._pairs._groups import Groups
 from specalign.chromatograms._pairs._resampling import halved, on_cycles_of
 from specalign.chromatograms._pairs._settings import Settings
 from specalign.chromatograms._pairs._similarity import compare, gaps_and_maxima
@@ -25,6 +25,9 @@ _LEAST_FOUND_ANCHORS, _LEAST_GIVEN_ANCHORS = 10, 3
 _LEAST_POINTS_TO_HALVE = 100
 # DIAlign's half width of the band, in standard deviations of the global fit.
 _CLASSIC_TOLERANCE = 3.5
+# How many times denser anchors are at a global fit than if they fell anywhere in their windows:
+# about 2 in a blank, and 10 or more even where most anchors are wrong.
+_LEAST_DENSITY = 4.0
 
 
 @dataclass(frozen=True)
@@ -111,7 +114,8 @@ def fit_drifts(reference: Reference, runs: Runs, anchors: FloatArray | None) -> 
 def smoothed_pairs(reference: Reference, runs: Runs, block: Block) -> tuple[Groups, Groups]:
     """Return the references of a block and its groups, as they are compared."""
     a, b = reference.smoothed.take(block.columns), runs.groups(block)
-    require_same_fragments(a, b)
+    # Only the fragments that both have are compared.
+    a, b = a.limited_to(b.present), b.limited_to(a.present)
     return a, smoothed(on_cycles_of(a, b), reference.settings)
 
 
@@ -155,6 +159,8 @@ def _drift(reference: Reference, times: FloatArray, shifts: FloatArray, given: b
     """Fit the anchors of one run, which were `given` or found, and lay its band."""
     settings = reference.settings
     fit = reference.fitter(times, shifts, robust=not (given and settings.classic))
+    if not given and _is_chance(fit, times, shifts, reference.fitter.duration):
+        fit = replace(fit, shifts=np.full(fit.shifts.shape, np.nanmedian(shifts)))
     # Only found anchors tell how often a free path goes wrong.
     learnt = not (given or settings.classic)
     tolerance = (reference.tolerance_factor or _CLASSIC_TOLERANCE) * fit.spread
@@ -164,3 +170,15 @@ def _drift(reference: Reference, times: FloatArray, shifts: FloatArray, given: b
     if settings.mode != "hybrid" or np.count_nonzero(~np.isnan(shifts)) < least:
         tolerance = np.inf
     return Drift(times, shifts, fit, tolerance, settings.ramp(fit.odds if learnt else None))
+
+
+def _is_chance(fit: GlobalFit, times: FloatArray, shifts: FloatArray, duration: float) -> bool:
+    """Return whether a fit only follows anchors that fell at random, as in a blank."""
+    if fit.odds is None or np.count_nonzero(~np.isnan(shifts)) < _LEAST_FOUND_ANCHORS:
+        return False
+    density = fit.odds / (1 + fit.odds) * duration / (np.sqrt(2) * fit.spread)
+    # A drift that is far larger than the scatter is real, however loosely it is known.
+    about_fit, about_level = (
+        np.nanmedian(np.abs(shifts - centre)) for centre in (fit(times), np.nanmedian(shifts))
+    )
+    return bool(density < _LEAST_DENSITY and about_level < 2 * about_fit)
