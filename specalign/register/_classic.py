@@ -9,8 +9,8 @@ from specalign._base.arrays import FloatArray, frozen, unit_scales
 from specalign._base.kernel import kernel
 from specalign._base.parameters import check_number
 from specalign._base.smoothing import check_smoothing, smoothing_weights
+from specalign._base.stored import Record
 from specalign.register._grid import check_step
-from specalign.register._record import Record
 from specalign.register._search import Search
 from specalign.register._spline import factorise, knot_slopes
 

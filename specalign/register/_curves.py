@@ -7,10 +7,14 @@ import numpy as np
 
 from specalign._base.arrays import BoolArray, FloatArray, IntArray, frozen
 from specalign._base.kernel import kernel
-from specalign.register._record import Record
+from specalign._base.stored import Record
+from specalign.register._spline import evaluate_curves
 
 _OUTLIER = 3.5
 _SLOPES_CHECKED = 65
+# A polynomial is held where it would magnify the errors of its peaks more than this many times.
+# For a straight line that is two spans of the peaks beyond them, and for a parabola 0.37.
+_MOST_MAGNIFICATION = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,13 +32,15 @@ class Curves(Record):
     @classmethod
     def of_polynomials(cls, coefficients: FloatArray, held: FloatArray | None = None) -> Self:
         """Wrap polynomials, which stay constant beyond the two positions `held` in each row."""
-        breaks = np.tile([-np.inf, np.inf], (len(coefficients), 1))
+        breaks = np.empty((len(coefficients), 2 if held is None else 4))
+        breaks[:, 0], breaks[:, -1] = -np.inf, np.inf
         if held is None:
             return cls(coefficients[:, None], breaks, np.zeros(1))
         pieces = np.zeros((len(held), 3, coefficients.shape[1]))
         pieces[:, 1] = coefficients
         pieces[:, ::2, 0] = polynomial_values(coefficients, held)
-        return cls(pieces, np.column_stack([breaks[:, 0], held, breaks[:, 1]]), np.zeros(3))
+        breaks[:, 1:3] = held
+        return cls(pieces, breaks, np.zeros(3))
 
     @classmethod
     def join(cls, parts: list[Self]) -> Self:
@@ -45,6 +51,12 @@ class Curves(Record):
     def take(self, rows: slice | IntArray) -> Self:
         """Return the curves of some rows."""
         return type(self)(self.coefficients[rows], self.breaks[rows], self.origins)
+
+    def at(self, t: FloatArray) -> FloatArray:
+        """Return each row's curve at monotonic `t`."""
+        if not len(t):
+            return np.empty((len(self.breaks), 0))
+        return evaluate_curves(self.coefficients, self.pieces(t), self.origins, frozen(t))
 
     def pieces(self, t: FloatArray) -> IntArray:
         """Return the half-open range of monotonic `t` that each piece of each row covers."""
@@ -57,7 +69,19 @@ class Curves(Record):
 
 def polynomial_values(coefficients: FloatArray, t: FloatArray) -> FloatArray:
     """Return each row's polynomial at `t`, which is shared or has a row for each."""
-    return np.polynomial.polynomial.polyval(t, coefficients.T[:, :, None], tensor=False)
+    values = coefficients[:, -1:]
+    for power in range(coefficients.shape[1] - 2, -1, -1):
+        values = values * t + coefficients[:, power, None]
+    return values
+
+
+def supported_ranges(ends: FloatArray, degrees: IntArray) -> FloatArray:
+    """Return how far polynomials may run beyond the two `ends` of each row's evidence.
+
+    No polynomial grows faster outside an interval than Chebyshev's of the same degree.
+    """
+    growth = np.cosh(np.arccosh(_MOST_MAGNIFICATION) / degrees) - 1
+    return ends + growth[:, None] * np.diff(ends) * np.array([-0.5, 0.5])
 
 
 def fit_polynomials(

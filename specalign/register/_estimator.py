@@ -1,27 +1,35 @@
 """The RegisterSpec estimator."""
 
+import copy
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
 
 from specalign._base.arrays import BoolArray, FloatArray, Rows, float_dtype
 from specalign._base.axis import Axis
+from specalign._base.doubt import warn_of_doubts
 from specalign._base.fitting import all_or_nothing
+from specalign._base.lazy import is_lazy, map_lazily
 from specalign._base.messages import name_rows, warn
 from specalign._base.naming import public
-from specalign._base.parameters import check_flag, check_integer, check_option, refuse
+from specalign._base.parameters import check_flag, check_integer, check_option, is_option, refuse
+from specalign._base.release import Release
 from specalign._base.rows import map_rows, require_finite_in_memory
 from specalign._base.transformer import SpectrumTransformer, average_score
 from specalign.register._classic import ClassicLocator
-from specalign.register._curves import Curves
 from specalign.register._find import check_thresholds, prominent_peaks, ubiquitous_peaks
+from specalign.register._fitting import learn_model
 from specalign.register._grid import Grid, Resampler
-from specalign.register._learning import sample_rows
-from specalign.register._model import Estimate, Model
+from specalign.register._guide._learning import Training
+from specalign.register._model import Drift, Estimate, Model
+from specalign.register._other_axes import OtherAxes
 from specalign.register._result import Registration
 from specalign.register._score import Scorer
 from specalign.register._search import Search, check_max_shift, check_peaks
+from specalign.register._shapes import sample_rows
 from specalign.register._spline import FILLS
 
 _HIGHEST_ORDER = 10
@@ -31,14 +39,16 @@ _HIGHEST_ORDER = 10
 class RegisterSpec(SpectrumTransformer):
     """Correct the drift of an instrument's x axis from a few reference peaks.
 
-    The peaks are located in each spectrum, a smooth curve is fitted to their shifts, and the
-    spectrum is resampled to undo it. Made for Raman, infrared and MALDI spectra.
+    The whole spectrum gives a rough drift, the peaks are located from there, a smooth curve is
+    fitted to their shifts, and the spectrum is resampled to undo it. Made for Raman, infrared and
+    MALDI spectra, diffraction patterns and lamp lines.
 
     Parameters
     ----------
     peaks : array-like of shape (n_peaks,), default=None
         Where the reference peaks belong, in axis units and in any order. If None, `fit` finds
-        them as `specalign.register.find_reference_peaks` does.
+        them as `specalign.register.find_reference_peaks` does, and the typical training row stays
+        put. They may be dips, as in transmittance, except for the classic method.
     x_axis : array-like of shape (n_features,) or "columns", default=None
         The position of each column, rising or falling. "columns" reads a DataFrame's labels, and
         None counts columns from 0. No signal moves across a region cut out of the axis.
@@ -53,15 +63,17 @@ class RegisterSpec(SpectrumTransformer):
     order : int, default=1
         Degree of the polynomial, at most 10; above 2 its ends tend to swing. It drops for a
         spectrum with too few peaks, and where the curve would fold the axis back.
-    max_shift : float or array-like of shape (n_peaks,), default=4.0
+    max_shift : float, array-like of shape (n_peaks,) or "auto", default=4.0
         The largest shift, in axis units, for all `peaks` or for each. A peak that lies further
-        off is not used. The default suits Raman spectra in cm-1.
+        off is not used, and a spectrum that drifts further is warned of. "auto", which is
+        recommended, follows a drift of up to an eighth of the axis or 64 line widths.
     fill : {"edge", "nan", "extrapolate"}, default="edge"
         What enters where there is no data: the nearest value, NaN, or the spline's continuation.
     exclude : (start, stop) or list of them, default=None
         Ranges that play no part in the estimate and stay unmoved. Peaks in them are not used.
     hold_ends : bool, default=False
-        Whether a polynomial stays constant beyond the outermost peaks used.
+        Whether a polynomial stays constant beyond the outermost peaks used. If not, it is held
+        only well beyond what the peaks and the other lines support, and never by "classic".
     output_step : float, default=None
         If given, the output is on an even axis with this step, in axis units. A negative value
         counts in the smallest step of `x_axis`: -0.5 is half of it.
@@ -94,7 +106,11 @@ class RegisterSpec(SpectrumTransformer):
         The reference peaks, as given or as found.
     peak_offsets_ : ndarray of shape (n_peaks,)
         How far each peak lay from the curve in the typical training row, in axis units. A large
-        one points to a wrong position in `peaks`. They are 0 for "classic" and for "pchip".
+        one points to a wrong position in `peaks`. They are 0 for "classic", and for "pchip" on
+        listed peaks.
+    max_shift_ : float
+        The largest limit, in axis units. For "auto" it is one that suits the training rows, with
+        room to spare; later rows may drift further.
     x_axis_ : ndarray of shape (n_features,)
         The position of each input column.
     n_features_in_ : int
@@ -133,7 +149,7 @@ class RegisterSpec(SpectrumTransformer):
         method: str = "template",
         algorithm: str = "poly",
         order: int = 1,
-        max_shift: float | ArrayLike = 4.0,
+        max_shift: float | str | ArrayLike = 4.0,
         fill: str = "edge",
         exclude: ArrayLike | None = None,
         hold_ends: bool = False,
@@ -169,7 +185,7 @@ class RegisterSpec(SpectrumTransformer):
         self.verbose = verbose
 
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
-        """Fix the reference peaks, and learn their shapes and how far each can be trusted.
+        """Fix the reference peaks, and learn what surrounds them, their shapes and their worth.
 
         Parameters
         ----------
@@ -200,40 +216,98 @@ class RegisterSpec(SpectrumTransformer):
                 self.smoothing_width,
                 self.smoothing_degree,
             )
-            search, sample = self._fix_peaks(rows, axis, included, classic)
+            thresholds = check_thresholds(self.min_prominence, self.min_presence)
+            listed = None if self.peaks is None else check_peaks(self.peaks, axis)
+            limits = check_max_shift(self.max_shift, None if listed is None else len(listed))
+            if classic.half_width is not None:
+                limits = np.minimum([np.inf] if limits is None else limits, classic.half_width)
+            require_finite_in_memory(rows)
+            sample = sample_rows(rows, included)
+            bent = order > 1 or algorithm == "pchip"
+            training = Training.learn(sample, axis, included, limits, listed, bent)
+            if listed is not None:
+                self.peaks_ = listed
+            elif method == "classic":
+                self.peaks_ = ubiquitous_peaks(rows, training, axis, included, limits, classic)
+            else:
+                self.peaks_ = prominent_peaks(sample, training, axis, included, limits, *thresholds)
+            search = self._lay_out_search(axis, included, limits)
+            zeros, floating = np.zeros(len(search.peaks)), limits is None and method == "classic"
+            drift = Drift(algorithm, order, hold_ends, zeros, zeros, floating=floating)
             locator = classic if method == "classic" else method
-            model = Model.learn(sample, search, locator, algorithm, order, hold_ends)
+            model, usual_limit, remarks = learn_model(
+                sample, training, search, locator, drift, listed is not None
+            )
             scorer = Scorer.learn(sample, model, Grid.of_axis(axis, included, None, "edge"))
 
+            self.max_shift_ = usual_limit if limits is None else float(limits.max())
             self.peak_offsets_ = np.zeros(len(self.peaks_))
             self.peak_offsets_[search.places] = model.drift.offsets
             self._model, self._grid = model.to_state(), grid.to_state()
             self._scorer = scorer.to_state()
+            if remarks:
+                warn(" ".join(remarks))
         return self
 
-    def align(self, X: ArrayLike) -> Registration:
+    def transform(self, X: ArrayLike, *, x_axis: str | ArrayLike | None = None) -> FloatArray:
+        """Register each spectrum, independently of the others.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Spectra. A Dask array gives a lazy result, unless each row has its own axis.
+        x_axis : array-like or "columns", default=None
+            The axis that `X` was measured on, if not the training axis, in the same unit: one for
+            all rows, or one for each. With one for each, both may be lists of arrays of different
+            lengths. "columns" reads a DataFrame's labels. The raw spectra are interpolated once.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features_out)
+            The registered spectra: float32 for float32 input, otherwise float64.
+        """
+        if x_axis is None:
+            return super().transform(X)
+        rows, axes = self._validate_measured(X, x_axis)
+        if not is_lazy(rows) or (axes and axes.owners is not None):
+            return self._transform_rows(rows, axes)
+        # The copy keeps a later fit from changing a result that has yet to be computed.
+        transform = partial(copy.copy(self).set_params(verbose=0)._transform_rows, axes=axes)
+        return map_lazily(transform, rows, (len(self._output_axis()),), float_dtype(rows))
+
+    def align(self, X: ArrayLike, *, x_axis: str | ArrayLike | None = None) -> Registration:
         """Register spectra, and report how.
 
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-            Spectra on the training axis.
+            Spectra.
+        x_axis : array-like or "columns", default=None
+            The axis that `X` was measured on, if not the training axis. See `transform`.
 
         Returns
         -------
         Registration
-            The `aligned` spectra, their `x_axis`, `peak_shifts` and `shift_functions`, and `apply`
-            for other spectra.
+            The `aligned` spectra, their `x_axis`, `confidence`, `peak_shifts` and
+            `shift_functions`, and `apply` for other spectra.
         """
-        aligned, estimates = self._register(self._validate_new(X), keep=True)
+        rows, axes = self._validate_measured(X, x_axis)
+        aligned, estimates = self._register(rows, axes, keep=True)
+        estimate = Estimate.join(estimates)
         places, shape = self._model["search"]["places"], (len(aligned), len(self.peaks_))
         shifts, used = np.full(shape, np.nan), np.zeros(shape, dtype=np.bool_)
-        shifts[:, places] = np.concatenate([estimate.shifts for estimate in estimates])
-        used[:, places] = np.concatenate([estimate.used for estimate in estimates])
-        by_cycle = zip(*(estimate.cycles for estimate in estimates), strict=True)
-        cycles = [Curves.join(list(parts)).to_state() for parts in by_cycle]
-        x_axis = np.array(self._output_axis())
-        return Registration(aligned, x_axis, shifts, used, used.sum(axis=1), self._grid, cycles)
+        shifts[:, places], used[:, places] = estimate.shifts, estimate.used
+        return Registration(
+            self._restore_blanks(rows, aligned),
+            np.array(self._output_axis()),
+            shifts,
+            used,
+            used.sum(axis=1),
+            self._grid,
+            [cycle.to_state() for cycle in estimate.cycles],
+            confidence=estimate.confidence,
+            _labels=self._labels,
+        )
 
     def score(self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
         """Rate the registration of `X` without labels; higher is better.
@@ -251,77 +325,109 @@ class RegisterSpec(SpectrumTransformer):
         -------
         float
             The mean correlation with the mean registered training spectrum, over those of up to
-            100 equal bins that hold signal, less a small charge for moving and stretching the
-            axis. At most 1. Noise earns nothing, so shifting it only loses.
+            100 equal bins that hold signal, less the correlation that each peak loses when it is
+            placed by the other peaks alone, and a small charge for moving and stretching the axis.
+            At most 1. Noise earns nothing, so shifting it only loses.
         """
         rows, model = self._validate_new(X), Model.from_state(self._model)
-        scores = Scorer(**self._scorer).scores(rows, model, self.n_jobs, self.verbose)
+        scores = Scorer.from_state(self._scorer).scores(rows, model, self.n_jobs, self.verbose)
         return average_score(scores, sample_weight)
+
+    @classmethod
+    def _upgrade(cls, state: dict[str, Any], release: Release) -> None:
+        super()._upgrade(state, release)
+        if release < (0, 2, 0) and "_model" in state:
+            state["max_shift_"] = float(state["_model"]["search"]["limits"].max(initial=0))
 
     def _check_on_no_peaks(self) -> str:
         return check_option("on_no_peaks", self.on_no_peaks, ("warn", "ignore", "raise"))
 
-    def _fix_peaks(
-        self, rows: Rows, axis: Axis, included: BoolArray, classic: ClassicLocator
-    ) -> tuple[Search, FloatArray]:
-        """Store `peaks_`, and return the search for them and the rows to learn from."""
-        thresholds = check_thresholds(self.min_prominence, self.min_presence)
-        given = None if self.peaks is None else check_peaks(self.peaks, axis)
-        limits = check_max_shift(self.max_shift, None if given is None else len(given))
-        limits = np.minimum(limits, classic.half_width or np.inf)
-        require_finite_in_memory(rows)
-        sample = sample_rows(rows, included)
-        if given is not None:
-            self.peaks_ = given
-        elif self.method == "classic":
-            self.peaks_ = ubiquitous_peaks(rows, axis, included, limits[0], classic)
-        else:
-            self.peaks_ = prominent_peaks(sample, axis, included, limits[0], *thresholds)
-        search = Search.of_peaks(axis, included, self.peaks_, limits)
-        if given is not None and not len(search.peaks):
+    def _lay_out_search(self, axis: Axis, included: BoolArray, limits: FloatArray | None) -> Search:
+        search = Search.of_peaks(
+            axis, included, self.peaks_, np.array(np.inf) if limits is None else limits
+        )
+        if self.peaks is not None and not len(search.peaks):
             refuse("exclude", self.exclude, "ranges that leave at least one of the peaks")
         if not len(search.peaks) and self.on_no_peaks == "raise":
             raise ValueError(f"No spectrum can be registered: {self._remedy()}")
-        return search, sample
+        return search
+
+    def _validate_measured(self, X: ArrayLike, x_axis: Any) -> tuple[Rows, OtherAxes | None]:
+        if x_axis is None:
+            return self._validate_new(X), None
+        check_is_fitted(self)
+        return OtherAxes.check(X, x_axis, Grid.from_state(self._grid))
 
     def _output_axis(self) -> FloatArray:
         return self._grid["output"]
 
-    def _transform_rows(self, X: Rows) -> FloatArray:
-        return self._register(X, keep=False)[0]
+    def _transform_rows(self, X: Rows, axes: OtherAxes | None = None) -> FloatArray:
+        return self._register(X, axes, keep=False)[0]
 
-    def _register(self, X: Rows, keep: bool) -> tuple[FloatArray, list[Estimate]]:
+    def _register(
+        self, X: Rows, axes: OtherAxes | None, keep: bool
+    ) -> tuple[FloatArray, list[Estimate]]:
         """Return the registered rows and, if they are to be kept, the estimates of each block."""
-        model, resampler = Model.from_state(self._model), Resampler(Grid(**self._grid))
-        aligned = np.empty((len(X), len(self._output_axis())), float_dtype(X))
-        unusable = np.empty(len(X), dtype=np.bool_)
+        model, grid = Model.from_state(self._model), Grid.from_state(self._grid)
+        resampler = Resampler(grid)
+        aligned = np.empty((len(X), len(grid.output)), float_dtype(X))
+        confidence, (unusable, past_limit) = np.empty(len(X)), np.empty((2, len(X)), dtype=np.bool_)
 
         def register(rows: slice, block: FloatArray) -> list[Estimate]:
-            estimate = model.estimate(block)
-            resampler.move(block, estimate.cycles[-1], aligned[rows])
+            if axes:
+                estimate = model.estimate(axes.on_training_axis(grid, rows, block))
+                axes.move(grid, rows, block, estimate.cycles[-1], aligned[rows])
+            else:
+                estimate = model.estimate(block)
+                resampler.move(block, estimate.cycles[-1], aligned[rows])
+            confidence[rows], past_limit[rows] = estimate.confidence, estimate.past_limit
             unusable[rows] = ~estimate.used.any(axis=1)
             return [estimate] if keep else []
 
         kept = map_rows(
             register,
             X,
-            rows_per_block=model.rows_per_block(aligned.shape[1]),
+            rows_per_block=model.rows_per_block(max(aligned.shape[1], X.shape[1])),
+            check_finite=axes is None,
             n_jobs=self.n_jobs,
             verbose=self.verbose,
             label="RegisterSpec",
         )
-        if unusable.any() and self._check_on_no_peaks() != "ignore":
-            found = f"{name_rows(unusable)} had no usable reference peak"
-            if self.on_no_peaks == "raise":
-                raise ValueError(f"{found}; {self._remedy()}")
-            warn(f"{found} and passed through unmoved; {self._remedy()}")
-        return aligned, [estimate for block in kept for estimate in block]
+        self._warn(confidence, unusable, past_limit, axes.shortfalls(grid, len(X)) if axes else {})
+        return aligned, [estimate for estimates in kept for estimate in estimates]
+
+    def _warn(
+        self,
+        confidence: FloatArray,
+        unusable: BoolArray,
+        past_limit: BoolArray,
+        other_causes: dict[str, BoolArray],
+    ) -> None:
+        """Give the one warning of a call, or the error that `on_no_peaks` asks for."""
+        on_no_peaks = self._check_on_no_peaks()
+        if unusable.any() and on_no_peaks == "raise":
+            raise ValueError(
+                f"{name_rows(unusable)} had no usable reference peak; {self._remedy()}"
+            )
+        heeded = ~unusable | (on_no_peaks == "warn")
+        past = "drifted past max_shift, which leaves them wrong or unmoved; pass max_shift='auto'."
+        unmoved = f"had no usable reference peak and passed through unmoved; {self._remedy()}"
+        causes = {past: past_limit & heeded, unmoved: unusable & ~past_limit & heeded}
+        advice = (
+            "look at them with specalign.plot.PeakShiftDisplay, and try more peaks or another order"
+        )
+        advice += "." if self._is_auto() else ", or max_shift='auto'."
+        warn_of_doubts(np.where(heeded, confidence, 1), advice, causes=causes | other_causes)
+
+    def _is_auto(self) -> bool:
+        return is_option(self.max_shift, "auto")
 
     def _remedy(self) -> str:
+        remedies = ["check peaks" if len(self.peaks_) else "list the peaks"]
+        if not self._is_auto():
+            remedies.append("pass max_shift='auto'")
         if len(self.peaks_):
-            return "check peaks, or raise max_shift, which is in the units of x_axis."
-        looser = "" if self.method == "classic" else ", or lower min_presence or min_prominence"
-        return (
-            "fit found no dependable peak in the training spectra. Pass peaks, or raise "
-            f"max_shift, which is in the units of x_axis{looser}."
-        )
+            return ", or ".join(remedies) + "."
+        if self.method != "classic":
+            remedies.append("lower min_presence or min_prominence")
+        return f"fit found no dependable peak in the training spectra, so {', or '.join(remedies)}."

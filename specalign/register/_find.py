@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.fft import irfft, next_fast_len, rfft
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 from scipy.signal import find_peaks, peak_widths
 from sklearn.utils import check_array
@@ -19,25 +18,24 @@ from specalign._base.arrays import (
     unmasked,
 )
 from specalign._base.axis import Axis
+from specalign._base.blanks import hide_blanks
 from specalign._base.lazy import is_lazy, stand_in
 from specalign._base.parameters import check_number, check_option
 from specalign._base.rows import BLOCK_VALUES, map_rows, require_finite_in_memory
 from specalign.register._classic import ClassicLocator, smooth
-from specalign.register._learning import located_shares, medians, sample_rows, varies
+from specalign.register._guide._identify import Identity
+from specalign.register._guide._learning import Training
+from specalign.register._guide._tied import TiedGuide
+from specalign.register._noise import NOISE_COLUMNS, local_noise
 from specalign.register._search import Search, check_max_shift, check_work
+from specalign.register._shapes import located_shares, medians, sample_rows, varies
 from specalign.register._windows import despike, spike_allowances
 
 # In columns. A line narrower than this cannot be told from a hot pixel.
 _NARROWEST = 2.5
 _LEAST_COLUMNS = 7
-_NOISE_COLUMNS = 256
-# The median size of the second difference of white noise of standard deviation 1.
-_MEDIAN_SECOND_DIFFERENCE = 0.6745 * 6**0.5
-_LEAST_NOISE = 1e-9
 _BACKGROUND_DEGREE = 5
 _BACKGROUND_ROUNDS = 6
-_SECTIONS = 12
-_TILTS = 41
 
 
 def find_reference_peaks(
@@ -45,7 +43,7 @@ def find_reference_peaks(
     x_axis: str | ArrayLike | None = None,
     *,
     method: str = "prominent",
-    max_shift: float = 4.0,
+    max_shift: float | str = 4.0,
     min_prominence: float = 5.0,
     min_presence: float = 0.9,
     exclude: ArrayLike | None = None,
@@ -65,8 +63,9 @@ def find_reference_peaks(
         "prominent" removes spikes and background from at most 200 evenly spaced rows, and applies
         the two limits below. "classic" is the published rule: any maximum of the mean spectrum,
         however faint, that is a true maximum in every row. Neither returns a hot pixel.
-    max_shift : float, default=4.0
-        How far a peak may lie from its usual position, in axis units.
+        Where the bands are dips, as in transmittance, "prominent" returns those.
+    max_shift : float or "auto", default=4.0
+        How far a peak may lie from its usual position, in axis units. "auto" learns the drift.
     min_prominence : float, default=5.0
         How far a peak must rise above its surroundings, in standard deviations of the noise.
     min_presence : float, default=0.9
@@ -89,19 +88,21 @@ def find_reference_peaks(
     [520.0, 700.0]
     """
     classic = check_option("method", method, ("prominent", "classic")) == "classic"
-    limit = check_max_shift(max_shift, None)[0]
+    limits = check_max_shift(max_shift, None)
     prominence, presence = check_thresholds(min_prominence, min_presence)
     X = unmasked(X)
     checked = check_array(stand_in(X) if is_lazy(X) else X, ensure_all_finite=False, input_name="X")
     rows: Rows = X if is_lazy(X) else checked
     axis = Axis.from_parameter(x_axis, rows.shape[1], X)
     included = axis.included(exclude)
+    rows = hide_blanks(rows, ~included)
     require_finite_in_memory(rows)
+    sample = sample_rows(rows, included)
+    training = Training.learn(sample, axis, included, limits)
     if classic:
         locator = ClassicLocator.from_parameters(axis.values)
-        return ubiquitous_peaks(rows, axis, included, limit, locator)
-    sample = sample_rows(rows, included)
-    return prominent_peaks(sample, axis, included, limit, prominence, presence)
+        return ubiquitous_peaks(rows, training, axis, included, limits, locator)
+    return prominent_peaks(sample, training, axis, included, limits, prominence, presence)
 
 
 def check_thresholds(min_prominence: Any, min_presence: Any) -> tuple[float, float]:
@@ -113,7 +114,12 @@ def check_thresholds(min_prominence: Any, min_presence: Any) -> tuple[float, flo
 
 
 def ubiquitous_peaks(
-    X: Rows, axis: Axis, included: BoolArray, limit: float, locator: ClassicLocator
+    X: Rows,
+    training: Training,
+    axis: Axis,
+    included: BoolArray,
+    limits: FloatArray | None,
+    locator: ClassicLocator,
 ) -> FloatArray:
     """Return the maxima of the mean spectrum that `locator` finds in every row that is not flat."""
     total = np.zeros(X.shape[1])
@@ -123,12 +129,15 @@ def ubiquitous_peaks(
 
     map_rows(add, X)
     candidates = [np.empty(0)]
-    for x, mean in _rising_stretches(total[None], axis, included):
+    for _, x, mean in _rising_stretches(total[None], axis, included):
         mean, spikes = _without_spikes(mean)
         tops = find_peaks(smooth(mean, locator.smoothing_width, locator.smoothing_degree)[0])[0]
         near_spike = maximum_filter1d(spikes[0], locator.smoothing_width + 2)
         candidates.append(x[tops[~near_spike[tops]]])
-    search = Search.of_peaks(axis, included, np.concatenate(candidates), np.array(limit))
+    peaks = np.concatenate(candidates)
+    if limits is None:
+        limits = np.array(training.usual_limit(training.guide.profiler.bins(peaks), peaks))
+    search = Search.of_peaks(axis, included, peaks, limits)
 
     def sift(_: slice, block: FloatArray) -> None:
         nonlocal search
@@ -144,22 +153,27 @@ def ubiquitous_peaks(
 
 def prominent_peaks(
     rows: FloatArray,
+    training: Training,
     axis: Axis,
     included: BoolArray,
-    limit: float,
+    limits: FloatArray | None,
     prominence: float,
     presence: float,
 ) -> FloatArray:
-    """Return the median positions of the peaks that enough of `rows` show clearly."""
-    found = [np.empty(0)]
-    for x, Y in _rising_stretches(rows, axis, included) if len(rows) else []:
+    """Return the median positions of the peaks that enough of the training `rows` show clearly."""
+    profiler, found = training.guide.profiler, [np.empty(0)]
+    limit = np.array(np.inf) if limits is None else limits
+    # With the drift undone, a peak counts once however far it moves.
+    matching = np.rint(training.columns(rows.shape[1])).astype(np.int64)
+    for first, x, Y in _rising_stretches(profiler.sign * rows, axis, included) if len(rows) else []:
         Y = _without_spikes(Y)[0]
-        least = prominence * _local_noise(Y)
+        least = prominence * local_noise(Y)
         Y = gaussian_filter1d(Y, 1.0, mode="nearest")
         bands = _without_background(Y)
-        step = float(np.median(np.diff(x)))
-        columns = _rough_columns(bands, int(min(2 * float(limit) / step, len(x) // 4)))
+        columns = np.clip(matching[:, first : first + len(x)] - first, 0, len(x) - 1)
         typical = np.median(np.take_along_axis(bands, columns, axis=1), axis=0)
+        # The drift is undone only to the nearest bin, which can give the median two tops.
+        typical = gaussian_filter1d(typical, profiler.size / 2, mode="nearest")
         candidates = find_peaks(typical, prominence=np.median(least, axis=0) / 2)[0]
         if not len(candidates):
             continue
@@ -169,46 +183,39 @@ def prominent_peaks(
         usual = medians(positions, np.nan)
         present = (np.abs(positions - usual) <= limit).mean(axis=0)
         found.append(usual[present >= presence - 1e-9])
-    search = Search.of_peaks(axis, included, np.unique(np.concatenate(found)), np.array(limit))
+    search = Search.of_peaks(axis, included, np.unique(np.concatenate(found)), limit)
     if not len(search.peaks):
         return np.empty(0)
+    identity = Identity(profiler.bins(search.peaks), profiler.sign)
+    tied, search = TiedGuide.learn(training, identity, search)
+    guesses = tied.guesses(tied.survey(rows), search, np.zeros(len(search.peaks)))
     # A short stretch of heavy noise, as at a detector's edge, has prominent maxima but no lines.
-    return search.peaks[located_shares(rows, search) >= presence - 1e-9]
+    return search.peaks[located_shares(rows, guesses, search) >= presence - 1e-9]
 
 
 def _rising_stretches(
     rows: FloatArray, axis: Axis, included: BoolArray
-) -> list[tuple[FloatArray, FloatArray]]:
-    """Return the axis and the rows, at a size of about one, of each stretch long enough."""
-    direction = -1 if axis.falling else 1
-    parts: list[tuple[FloatArray, FloatArray]] = []
-    for start, stop in axis.stretches(included):
+) -> list[tuple[int, FloatArray, FloatArray]]:
+    """Return each long enough stretch: its first column, its axis, and the rows at size one."""
+    rising = slice(None, None, -1 if axis.falling else 1)
+    x, rows = axis.values[rising], rows[:, rising]
+    parts = []
+    for start, stop in Axis(x).stretches(included[rising]).tolist():
         if stop - start >= _LEAST_COLUMNS:
-            Y = rows[:, start:stop][:, ::direction]
-            Y = Y * unit_scales(np.abs(Y).max(axis=1, keepdims=True))
-            parts.append((axis.values[start:stop][::direction], Y))
+            Y = rows[:, start:stop]
+            parts.append(
+                (start, x[start:stop], Y * unit_scales(np.abs(Y).max(axis=1, keepdims=True)))
+            )
     return parts
 
 
 def _without_spikes(Y: FloatArray) -> tuple[FloatArray, BoolArray]:
     """Return the rows with their spikes replaced, and where those were."""
     Y, usable = np.array(Y, order="C"), np.ones(Y.shape, dtype=np.bool_)
-    edges = np.linspace(0, Y.shape[1], max(Y.shape[1] // _NOISE_COLUMNS, 1) + 1)
+    edges = np.linspace(0, Y.shape[1], max(Y.shape[1] // NOISE_COLUMNS, 1) + 1)
     allowances = spike_allowances(np.full(len(edges) - 1, _NARROWEST))
     despike(Y, usable, frozen(edges, np.int64), frozen(allowances))
     return Y, ~usable
-
-
-def _local_noise(Y: FloatArray) -> FloatArray:
-    """Return the noise at each point, which in counted spectra grows with the background."""
-    bends = np.pad(np.abs(np.diff(Y, 2)), ((0, 0), (1, 1)), mode="edge")
-    noise = np.empty(Y.shape)
-    n_parts = max(Y.shape[1] // _NOISE_COLUMNS, 1)
-    for part, out in zip(
-        *(np.array_split(a, n_parts, axis=1) for a in (bends, noise)), strict=True
-    ):
-        out[:] = np.median(part, axis=1, keepdims=True) / _MEDIAN_SECOND_DIFFERENCE
-    return np.maximum(noise, _LEAST_NOISE)
 
 
 def _without_background(Y: FloatArray) -> FloatArray:
@@ -224,44 +231,6 @@ def _without_background(Y: FloatArray) -> FloatArray:
             clipped, background + (clipped - background).std(axis=1, keepdims=True)
         )
     return Y - background
-
-
-def _rough_columns(bands: FloatArray, reach: int) -> IntArray:
-    """Return the column of each row that matches each column of a typical row.
-
-    With the drift undone, a peak counts once however far it moves.
-    """
-    columns = np.arange(bands.shape[1])
-    # The root keeps one tall line from deciding alone.
-    peaks = np.sqrt(np.maximum(bands - np.median(bands, axis=1, keepdims=True), 0))
-    anchor = peaks[len(peaks) // 2]
-    for _ in range(2):
-        lags = _straight_drifts(peaks, anchor, reach)
-        matches = np.clip(columns + np.rint(lags - lags.mean(axis=0)), 0, columns[-1]).astype(int)
-        anchor = np.take_along_axis(peaks, matches, axis=1).mean(axis=0)
-    return matches
-
-
-def _straight_drifts(Y: FloatArray, anchor: FloatArray, reach: int) -> FloatArray:
-    """Return the straight drift, in columns, along which each row best matches `anchor`."""
-    n = len(anchor)
-    size, lags = next_fast_len(n + reach, real=True), np.arange(-reach, reach + 1)
-    spectra, owners = rfft(Y, size), np.arange(n) * _SECTIONS // n
-    sections = [
-        np.where(owners == section, anchor - anchor.mean(), 0) for section in range(_SECTIONS)
-    ]
-    matches = [irfft(spectra * rfft(part, size).conj(), size)[:, lags] for part in sections]
-    middles = (np.arange(_SECTIONS) + 0.5) / _SECTIONS - 0.5
-    best, offsets, tilts = np.full(len(Y), -np.inf), np.zeros(len(Y)), np.zeros(len(Y))
-    for tilt in sorted(np.unique(np.rint(np.linspace(-reach, reach, _TILTS))), key=abs):
-        moves = np.rint(tilt * middles).astype(int)
-        total = np.zeros(matches[0].shape)
-        for match, move in zip(matches, moves, strict=True):
-            total += match[:, np.clip(lags + move + reach, 0, 2 * reach)]
-        better = total.max(axis=1) > best
-        best[better], tilts[better] = total.max(axis=1)[better], tilt
-        offsets[better] = lags[total.argmax(axis=1)[better]]
-    return offsets[:, None] + tilts[:, None] * np.linspace(-0.5, 0.5, n)
 
 
 def _apexes(y: FloatArray, bands: FloatArray, least: FloatArray) -> FloatArray:

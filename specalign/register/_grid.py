@@ -8,9 +8,9 @@ import numpy as np
 from specalign._base.arrays import BoolArray, FloatArray, IntArray, frozen
 from specalign._base.axis import Axis
 from specalign._base.parameters import check_number, refuse
+from specalign._base.stored import Record
 from specalign.register._curves import Curves
-from specalign.register._record import Record
-from specalign.register._spline import EDGE, FILLS, evaluate_curves, factorise, resample
+from specalign.register._spline import EDGE, FILLS, factorise, resample
 
 # An output may always be this wide, and otherwise at most this many times as wide as the input.
 _MOST_POINTS = 1_000_000
@@ -43,7 +43,8 @@ class Grid(Record):
     """Both axes, in the user's direction, cut into parts that are resampled apart.
 
     Each row of `parts` holds a half-open range of input columns and one of output columns.
-    `moving` is False for the parts that `exclude` covers.
+    `moving` is False for the parts that `exclude` covers. The input is on the training axis `x`,
+    unless it was `measured` on another.
     """
 
     x: FloatArray
@@ -51,6 +52,7 @@ class Grid(Record):
     parts: IntArray
     moving: BoolArray
     fill: str
+    measured: FloatArray | None = None
 
     @classmethod
     def of_axis(cls, axis: Axis, included: BoolArray, output_step: Any, fill: str) -> Self:
@@ -78,11 +80,17 @@ class Grid(Record):
         """Return the half-open ranges of the input columns that move."""
         return self.parts[self.moving, :2]
 
+    def included(self) -> BoolArray:
+        """Return the mask of the input columns that move."""
+        included = np.zeros(len(self.x if self.measured is None else self.measured), dtype=np.bool_)
+        for start, stop in self.stretches():
+            included[start:stop] = True
+        return included
+
     def shift_functions(self, curves: Curves) -> FloatArray:
         """Return each row's shift at each output point."""
-        t = frozen(scaled(self.output, self.x))
-        shifts = evaluate_curves(curves.coefficients, curves.pieces(t), curves.origins, t)
-        moved = np.zeros(len(t), dtype=np.bool_)
+        shifts = curves.at(scaled(self.output, self.x))
+        moved = np.zeros(len(self.output), dtype=np.bool_)
         for first, stop in self.parts[self.moving, 2:]:
             moved[first:stop] = True
         shifts[:, ~moved] = 0.0
@@ -113,8 +121,9 @@ class Resampler:
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
         # The kernel needs rising knots, so a falling axis and its shifts change sign.
-        self._sign = -1.0 if grid.x[-1] < grid.x[0] else 1.0
-        self._x, self._targets = frozen(self._sign * grid.x), frozen(self._sign * grid.output)
+        x = grid.x if grid.measured is None else grid.measured
+        self._sign = -1.0 if x[-1] < x[0] else 1.0
+        self._x, self._targets = frozen(self._sign * x), frozen(self._sign * grid.output)
         self._t = frozen(scaled(grid.output, grid.x))
         self._systems = [factorise(self._x[start:stop]) for start, stop in grid.parts[:, :2]]
 
@@ -126,6 +135,9 @@ class Resampler:
             if first == last:
                 continue
             moving, t = self._grid.moving[part], self._t[first:last]
+            if not moving and np.array_equal(self._x[start:stop], self._targets[first:last]):
+                out[:, first:last] = block[:, start:stop]
+                continue
             resample(
                 block,
                 start,

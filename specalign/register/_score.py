@@ -1,7 +1,10 @@
-"""A label-free score: how well the bands line up, less a charge for bending the axis."""
+"""A label-free score: how well the bands line up, and how well a curve predicts its own peaks.
+
+Likeness alone rewards a curve that passes through every peak, noise and all.
+"""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -9,10 +12,11 @@ from scipy.ndimage import gaussian_filter1d
 from specalign._base.arrays import FloatArray, IntArray, Rows, frozen, unit_scales
 from specalign._base.noise import noise_levels
 from specalign._base.rows import map_rows
+from specalign._base.stored import Record
 from specalign.metrics._alignment import SIGNAL_IN_NOISE_LEVELS
 from specalign.register._grid import Grid, Resampler
+from specalign.register._guide._line_width import line_width
 from specalign.register._model import Model
-from specalign.register._record import Record
 
 _N_BINS = 100
 _LEAST_BIN = 32
@@ -20,13 +24,13 @@ _LEAST_BIN = 32
 
 @dataclass(frozen=True, eq=False)
 class Scorer(Record):
-    """The mean registered training spectrum, and the fields of a Grid that keeps the input axis.
+    """The mean registered training spectrum, and a grid that keeps the input axis.
 
     Scores are taken on that axis, so `output_step` and `fill` do not change them.
     """
 
     mean: FloatArray
-    grid: dict[str, Any]
+    grid: Grid
 
     @classmethod
     def learn(cls, rows: FloatArray, model: Model, grid: Grid) -> Self:
@@ -40,19 +44,22 @@ class Scorer(Record):
             mean[:] += (aligned / np.maximum(spreads, 1e-12)).sum(axis=0)
 
         map_rows(add, rows, rows_per_block=model.rows_per_block(), check_finite=False)
-        return cls(mean, grid.to_state())
+        return cls(mean, grid)
 
     def scores(self, X: Rows, model: Model, n_jobs: int | None, verbose: int) -> FloatArray:
         """Return the score of each row."""
-        grid = Grid(**self.grid)
+        grid = self.grid
         resampler, stretches = Resampler(grid), grid.stretches()
+        widths = line_width(self.mean[None], stretches) * model.search.steps
 
         def score(_: slice, block: FloatArray) -> FloatArray:
-            curves, aligned = model.estimate(block).cycles[-1], np.empty(block.shape)
+            estimate, aligned = model.estimate(block), np.empty(block.shape)
+            curves = estimate.cycles[-1]
             smoothed, noise = _prepare(block, stretches)
             resampler.move(smoothed, curves, aligned)
             likeness = _likeness(smoothed, aligned, noise, self.mean, stretches)
-            return likeness - _distortion(grid.shift_functions(curves), grid.x, stretches)
+            distortion = _distortion(grid.shift_functions(curves), grid.x, stretches)
+            return likeness - distortion - _mismatch(model.held_out_misses(estimate) / widths)
 
         size = model.rows_per_block()
         return np.concatenate(
@@ -91,6 +98,12 @@ def _likeness(
             totals += signal * products.mean(axis=1)
             counts += signal
     return totals / np.maximum(counts, 1)
+
+
+def _mismatch(misses: FloatArray) -> FloatArray:
+    """Return the mean correlation that each row's lines would lose by `misses`, in line widths."""
+    losses = 1 - np.exp2(-2 * misses**2)
+    return np.nansum(losses, axis=1) / np.maximum(np.isfinite(losses).sum(axis=1), 1)
 
 
 def _distortion(shifts: FloatArray, x: FloatArray, stretches: IntArray) -> FloatArray:

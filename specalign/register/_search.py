@@ -8,8 +8,8 @@ import numpy as np
 
 from specalign._base.arrays import BoolArray, FloatArray, IntArray
 from specalign._base.axis import Axis
-from specalign._base.parameters import check_array_of_numbers, check_number, refuse
-from specalign.register._record import Record
+from specalign._base.parameters import check_array_of_numbers, check_number, is_option, refuse
+from specalign._base.stored import Record
 
 _MOST_VALUES_PER_ROW = 2**23
 
@@ -40,12 +40,15 @@ def check_peaks(peaks: Any, axis: Axis) -> FloatArray:
     return positions
 
 
-def check_max_shift(max_shift: Any, n_peaks: int | None) -> FloatArray:
-    """Return the limit of each peak, or a single one if the peaks have yet to be found."""
-    several = f"one for each of the {n_peaks} peaks" if n_peaks else ""
+def check_max_shift(max_shift: Any, n_peaks: int | None) -> FloatArray | None:
+    """Return the limit of each peak, one for all if they are yet to be found, or None if auto."""
+    if is_option(max_shift, "auto"):
+        return None
+    several = f"one for each of the {n_peaks} peaks"
     if not (isinstance(max_shift, list | tuple) or np.ndim(max_shift)):
+        otherwise = f"'auto', or {several}" if n_peaks else "'auto'"
         limit = check_number(
-            "max_shift", max_shift, at_least=0, allow_infinity=True, otherwise=several
+            "max_shift", max_shift, at_least=0, allow_infinity=True, otherwise=otherwise
         )
         return np.full(n_peaks or 1, limit)
     if not n_peaks:
@@ -63,7 +66,8 @@ class Search(Record):
 
     On a `falling` axis, columns are counted from the end of a row, so that the direction of the
     axis makes no difference to what is found. `bounds` are the half-open columns that a peak's
-    search may read, and `places` are the peaks' indices in the user's list.
+    search may read, and `places` are the peaks' indices in the user's list. `sign` is -1 if they
+    are dips. `rooms` say how many columns from the guide's guess each is looked for.
     """
 
     x: FloatArray
@@ -72,6 +76,8 @@ class Search(Record):
     limits: FloatArray
     bounds: IntArray
     places: IntArray
+    sign: float = 1.0
+    rooms: FloatArray | None = None
 
     @classmethod
     def of_peaks(
@@ -91,7 +97,7 @@ class Search(Record):
 
     def take(self, chosen: BoolArray) -> Self:
         """Return the search for some of the peaks."""
-        names = ("peaks", "limits", "bounds", "places")
+        names = ("peaks", "limits", "bounds", "places", *(() if self.rooms is None else ("rooms",)))
         return replace(self, **{name: getattr(self, name)[chosen] for name in names})
 
     def columns(self, positions: FloatArray) -> FloatArray:

@@ -173,14 +173,19 @@ def _interpolate(
     i = int(first)  # a literal 0 would compile `_interval` twice
     while first < len(targets):
         i = _interval(x, targets[first] + shifts[first], i)
-        size = right = min(_RUN, len(targets) - first, last - i)
+        size, strays = min(_RUN, len(targets) - first, last - i), 0
         for step in range(size):
             j, k = np.uint64(first + step), np.uint64(i + step)
             after, place = k + np.uint64(1), targets[j] + shifts[j]
-            right = min(right, step if (place < x[k]) | (place >= x[after]) else size)
+            strays += (place < x[k]) | (place >= x[after])
             distance = place - x[k]
             share = distance * reciprocals[k]
             out[j] = _cubic(y[k], y[after], slopes[k], slopes[after], distance, share)
+        right = 0 if strays else size
+        while right < size and (
+            x[i + right] <= targets[first + right] + shifts[first + right] < x[i + right + 1]
+        ):
+            right += 1
         first, i = first + right, min(i + right, max(last - 1, 0))
         if right >= _SHORT_RUN:
             continue

@@ -7,7 +7,9 @@ import numpy as np
 
 from specalign._base.arrays import FloatArray, IntArray, frozen
 from specalign._base.kernel import kernel
+from specalign._base.stored import Record
 from specalign.register._coarse import choose_matches, match_heights
+from specalign.register._consensus import common_drifts
 from specalign.register._grid import half_span
 from specalign.register._least_squares import (
     NODES,
@@ -17,7 +19,6 @@ from specalign.register._least_squares import (
     fit_peaks,
     tabulate,
 )
-from specalign.register._record import Record
 from specalign.register._search import Search
 from specalign.register._windows import cut_windows
 
@@ -74,13 +75,13 @@ class TemplateLocator(Record):
 
     def values_per_row(self, search: Search) -> int:
         """Return about how many values locating one row touches."""
-        return int(2 * (search.reaches + 3 * _spans(self.widths)).sum())
+        return int(2 * (self._reaches(search) + 3 * _spans(self.widths)).sum())
 
     def locate(
-        self, block: FloatArray, search: Search, expected: FloatArray
+        self, block: FloatArray, search: Search, expected: FloatArray, guesses: FloatArray | None
     ) -> tuple[FloatArray, FloatArray]:
         """Return each peak's displacement, or NaN, and its variance. See `measure`."""
-        fits = self.measure(block, search, expected)
+        fits = self.measure(block, search, expected, guesses)
         # Noise, or the bend of a background, now and then passes for a faint peak. So that a blank
         # row stays put, a row needs one clear peak or a majority of faint ones.
         clear = (fits.distinctions > _CLEAR).any(axis=1)
@@ -88,25 +89,31 @@ class TemplateLocator(Record):
         fits.shifts[~(clear | company)] = np.nan
         return fits.shifts, fits.variances
 
-    def measure(self, block: FloatArray, search: Search, expected: FloatArray) -> PeakFits:
-        """Fit each peak of a frozen block, searching around the `expected` displacements.
+    def measure(
+        self, block: FloatArray, search: Search, expected: FloatArray, guesses: FloatArray | None
+    ) -> PeakFits:
+        """Fit each peak of a frozen block, within its limit of the `expected` displacement.
 
-        `expected` has one value per peak, or a row of them for each row.
+        `expected` has one value per peak, or a row of them for each row. The search is around the
+        guide's `guesses`, if there is a guide.
         """
         spans, steps = _spans(self.widths), search.steps
         strides = frozen(np.maximum(self.widths / _LAGS_PER_WIDTH, 1), np.int64)
         # A match at the limit needs a lag beyond it, to show as a maximum.
-        n_lags = np.rint((search.reaches + 0.5) / strides).astype(np.int64) + 1
+        n_lags = np.rint((self._reaches(search) + 0.5) / strides).astype(np.int64) + 1
         lag_edges = frozen(np.append(0, np.cumsum(2 * n_lags + 1)), np.int64)
-        centres = np.rint(search.columns(search.peaks + expected)).astype(np.int64)
+        middles = search.peaks + (expected if guesses is None else guesses)
+        centres = np.rint(search.columns(middles)).astype(np.int64)
         values, usable, edges = cut_windows(
             block, search, centres, n_lags * strides + spans, self.widths
         )
         heights = match_heights(values, edges, self.filters, spans, strides, lag_edges)
-        line_widths = self.widths * steps
-        lags, distances = choose_matches(
-            heights, lag_edges, search.peaks, strides * steps, line_widths
-        )
+        lag_sizes, line_widths = strides * steps, self.widths * steps
+        if guesses is None:
+            drifts = common_drifts(heights, lag_edges, search.peaks, lag_sizes, line_widths)
+        else:
+            drifts = np.zeros(guesses.shape)
+        lags, distances = choose_matches(heights, lag_edges, drifts, lag_sizes, line_widths)
         fits = fit_peaks(values, usable, edges, lags * strides, self.tables, self.widths, spans)
         fits[POSITION] += centres
         homes = frozen(np.broadcast_to(search.peaks + expected, lags.shape))
@@ -114,6 +121,12 @@ class TemplateLocator(Record):
         positions = _vet(fits, doubts, self.widths, search.x, search.bounds, homes, search.limits)
         fits[VARIANCE] *= (steps / half_span(search.x)) ** 2
         return PeakFits(positions - search.peaks, *fits)
+
+    def _reaches(self, search: Search) -> FloatArray | IntArray:
+        if search.rooms is None:
+            return search.reaches
+        # The guide is made for the usual width, and places a broader band less well.
+        return np.minimum(search.reaches, np.maximum(search.rooms, self.widths / 2))
 
 
 def _spans(widths: FloatArray) -> IntArray:

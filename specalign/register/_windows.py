@@ -33,7 +33,7 @@ def cut_windows(
     values = np.empty((len(block), edges[-1]))
     usable = np.ones(values.shape, dtype=np.bool_)
     rounding = float(np.finfo(block.dtype).eps)
-    _cut(block, rounding, search.falling, firsts, search.bounds, edges, values, usable)
+    _cut(block, rounding, search.falling, search.sign, firsts, search.bounds, edges, values, usable)
     despike(values, usable, edges, frozen(spike_allowances(widths)))
     return Windows(values, usable, edges)
 
@@ -48,13 +48,14 @@ def _cut(
     block: FloatArray,
     rounding: float,
     falling: bool,
+    sign: float,
     firsts: IntArray,
     bounds: IntArray,
     edges: IntArray,
     values: FloatArray,
     usable: BoolArray,
 ) -> None:
-    """Copy the windows, each less the line through its ends, and bring each row to size one."""
+    """Copy the windows, each less the line through its ends, and bring each row to size `sign`."""
     n = block.shape[1]
     for row in range(len(block)):
         size = 0.0
@@ -85,7 +86,7 @@ def _cut(
                 values[row, j], usable[row, j] = 0.0, False
             for j in range(last + 1, edges[k + 1]):
                 values[row, j], usable[row, j] = 0.0, False
-        scale = 1 / max(size, 1e-300)
+        scale = sign / max(size, 1e-300)
         for j in range(values.shape[1]):
             values[row, j] *= scale
 

@@ -42,7 +42,7 @@ def test_reversing_the_axis_and_the_peaks_reverses_the_result(fitted, raman, met
 def test_a_row_comes_out_the_same_in_any_batch(fitted, raman, method, algorithm, monkeypatch):
     aligner = fitted(method=method, algorithm=algorithm, order=2)
     whole = aligner.align(raman.X)
-    monkeypatch.setattr("specalign.register._model.BLOCK_VALUES", 7000)
+    monkeypatch.setattr("specalign.register._model._BLOCK_VALUES", 7000)
     in_blocks = aligner.set_params(n_jobs=2).align(raman.X[1:])
     assert_array_equal(in_blocks.aligned, whole.aligned[1:])
     assert_array_equal(in_blocks.shift_functions, whole.shift_functions[1:])
@@ -217,7 +217,10 @@ def test_finding_no_peak_is_reported():
         ({"smoothing_width": 4}, "odd integer"),
         ({"smoothing_degree": 5}, "above smoothing_degree=5"),
         ({"exclude": (500, 1700)}, "at least one of the peaks"),
-        ({"peaks": np.linspace(401, 1799, 9000), "max_shift": np.inf}, "past the limit"),
+        (
+            {"peaks": np.linspace(401, 1799, 9000), "max_shift": np.inf, "method": "classic"},
+            "past the limit",
+        ),
         *(({name: "x"}, f"{name}='x'") for name in ("method", "algorithm", "fill", "on_no_peaks")),
     ],
 )
@@ -241,7 +244,7 @@ def test_shifting_noise_only_loses(method, background):
         RegisterSpec([100, 300, 500], method=method, max_shift=limit).fit(X[:100]).score(X[100:])
         for limit in (1, 8, 60)
     ]
-    assert scores[0] >= scores[1] > scores[2]
+    assert 1e-9 > scores[0] >= scores[1] >= scores[2]
 
 
 def test_transform_allocates_little_beyond_its_output(fitted, raman, tmp_path):

@@ -13,6 +13,7 @@ from specalign._base.axis import Axis
 from specalign.register import _least_squares
 from specalign.register._classic import ClassicLocator, smooth
 from specalign.register._coarse import choose_matches, match_heights
+from specalign.register._consensus import common_drifts
 from specalign.register._curves import Curves, fit_pchips, fit_polynomials
 from specalign.register._grid import Grid, Resampler
 from specalign.register._search import Search
@@ -167,7 +168,9 @@ def test_the_matches_on_one_drift_beat_taller_strays():
     heights[range(4), [24, 26, 28, 30]] = 1
     heights[range(4), [5, 38, 12, 20]] = 2
     peaks, lag_edges = frozen([100, 200, 300, 400]), frozen(41 * np.arange(5), np.int64)
-    lags, distances = choose_matches(heights.reshape(1, -1), lag_edges, peaks, *np.ones((2, 4)))
+    heights, units = heights.reshape(1, -1), np.ones((2, 4))
+    drifts = common_drifts(heights, lag_edges, peaks, *units)
+    lags, distances = choose_matches(heights, lag_edges, drifts, *units)
     assert lags.tolist() == [[4, 6, 8, 10]]
     assert_allclose(distances, 0, atol=1e-12)
 

@@ -51,18 +51,24 @@ def medians(values: FloatArray, default: float | FloatArray) -> FloatArray:
     return np.where(counts > 0, middle, default)
 
 
-def learn_locator(rows: FloatArray, search: Search, learn_shapes: bool) -> TemplateLocator:
-    """Return a locator with the peaks' own widths, and with their own shapes or Gaussians."""
+def learn_locator(
+    rows: FloatArray, guesses: FloatArray, search: Search, learn_shapes: bool
+) -> TemplateLocator:
+    """Return a locator with the peaks' own widths, and with their own shapes or Gaussians.
+
+    `guesses` are the displacements at which the guide expects each row's peaks.
+    """
     if not (len(rows) and len(search.peaks)):
         return TemplateLocator.of_shapes(np.full(len(search.peaks), _USUAL_WIDTH))
-    widths = _rough_widths(rows[spaced_indices(len(rows), _ROWS_FOR_LADDER)], search)
+    few = spaced_indices(len(rows), _ROWS_FOR_LADDER)
+    widths = _rough_widths(rows[few], guesses[few], search)
     search = with_room_for_skew(search, widths)
     for _ in range(_ROUNDS):
-        fits = _measure(TemplateLocator.of_shapes(widths), rows, search)
+        fits = _measure(TemplateLocator.of_shapes(widths), rows, guesses, search)
         widths = np.maximum(widths * medians(fits.free_stretches, 1.0), _LADDER[0])
     locator = TemplateLocator.of_shapes(widths)
     for _ in range(_ROUNDS if learn_shapes else 0):
-        fits = _measure(locator, rows, search)
+        fits = _measure(locator, rows, guesses, search)
         shapes = [_learn_shape(rows, search, k, widths[k], fits) for k in range(len(widths))]
         locator = TemplateLocator.of_shapes(widths, np.array(shapes))
     return locator
@@ -80,16 +86,18 @@ def with_room_for_skew(
     )
 
 
-def located_shares(rows: FloatArray, search: Search) -> FloatArray:
+def located_shares(rows: FloatArray, guesses: FloatArray, search: Search) -> FloatArray:
     """Return the share of the rows in which a line can be fitted to each peak."""
-    fits = _measure(learn_locator(rows, search, learn_shapes=True), rows, search)
+    fits = _measure(learn_locator(rows, guesses, search, learn_shapes=True), rows, guesses, search)
     return np.isfinite(fits.shifts).mean(axis=0)
 
 
-def _measure(locator: TemplateLocator, rows: FloatArray, search: Search) -> PeakFits:
+def _measure(
+    locator: TemplateLocator, rows: FloatArray, guesses: FloatArray, search: Search
+) -> PeakFits:
     expected = np.zeros(len(search.peaks))
     parts = map_rows(
-        lambda _, block: locator.measure(block, search, expected),
+        lambda part, block: locator.measure(block, search, expected, guesses[part]),
         rows,
         rows_per_block=max(BLOCK_VALUES // check_work(locator.values_per_row(search), search), 1),
         check_finite=False,
@@ -97,7 +105,7 @@ def _measure(locator: TemplateLocator, rows: FloatArray, search: Search) -> Peak
     return PeakFits(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
 
 
-def _rough_widths(rows: FloatArray, search: Search) -> FloatArray:
+def _rough_widths(rows: FloatArray, guesses: FloatArray, search: Search) -> FloatArray:
     """Try ever wider Gaussians on each peak, and keep the first that fits clearly best.
 
     Going on would find the cluster or the background on which the peak stands.
@@ -110,7 +118,7 @@ def _rough_widths(rows: FloatArray, search: Search) -> FloatArray:
         if not open_.any():
             break
         locator = TemplateLocator.of_shapes(np.full(open_.sum(), width))
-        fits = _measure(locator, rows, search.take(open_))
+        fits = _measure(locator, rows, guesses[:, open_], search.take(open_))
         # The upper quartile lets a peak count that most rows lack.
         quality = np.zeros(n_peaks)
         quality[open_] = np.quantile(np.nan_to_num(fits.significances), 0.75, axis=0)
