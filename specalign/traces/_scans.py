@@ -17,6 +17,8 @@ _PAUSE = 25
 _SORTED_AT_ONCE = 2**16
 # Short runs of neighbours, which are different ions and yet share their trips to memory.
 _SAMPLE_RUNS, _SAMPLE_RUN = 2500, 8
+# The share of a run's points that are taken to lie at its limit of detection.
+_FAINTEST = 0.1
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,12 @@ class Scans:
             runs, within = np.divmod(chosen, _SAMPLE_RUN)
             chosen = runs * len(self.points) // _SAMPLE_RUNS + within
         return chosen, np.searchsorted(self.starts, chosen, side="right") - 1
+
+    def detection_limit(self) -> float:
+        """Return the intensity below which the run records little."""
+        intensity = self.points[self.sample()[0], INTENSITY]
+        intensity = intensity[intensity > 0]
+        return float(np.quantile(intensity, _FAINTEST, method="lower")) if len(intensity) else 0.0
 
     def search(self, scans: IntArray, mz: FloatArray) -> IntArray:
         """Return the index of the first point at or above each m/z in the matching scan."""

@@ -19,8 +19,6 @@ TRACE_DTYPE = np.dtype(
     + [("n_points", "i8")]
     + [(name, "f8") for name in PEAK_FIELDS]
 )
-# The share of a run's points that are taken to lie at its limit of detection.
-_FAINTEST = 0.1
 
 
 def tabulate(
@@ -43,7 +41,7 @@ def tabulate(
     boxes, stops = sum_scans(points, labels, firsts, profiles)
     integrate(boxes, profiles, firsts, stops, saturated)
     columns = dict(zip(_BOX_FIELDS, boxes.T, strict=False)) | {"n_points": sizes[kept]}
-    columns |= measure_peaks(firsts, stops, profiles[:, 0], profiles[:, 1], _detection_limit(scans))
+    columns |= measure_peaks(firsts, stops, profiles[:, 0], profiles[:, 1], scans.detection_limit())
 
     order = np.lexsort((boxes[:, _APEX], -boxes[:, _HEIGHT]))
     renumber(labels, order, len(order))
@@ -59,12 +57,6 @@ def with_unknown_peaks(traces: NDArray[Any]) -> NDArray[Any]:
     for name in TRACE_DTYPE.names or ():
         table[name] = np.nan if name in PEAK_FIELDS else traces[name]
     return table
-
-
-def _detection_limit(scans: Scans) -> float:
-    intensity = scans.points[scans.sample()[0], INTENSITY]
-    intensity = intensity[intensity > 0]
-    return float(np.quantile(intensity, _FAINTEST, method="lower")) if len(intensity) else 0.0
 
 
 @kernel

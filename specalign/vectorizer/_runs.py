@@ -24,7 +24,6 @@ from specalign.io._files import check_path, file_kind
 from specalign.traces import TraceSegmenter
 from specalign.traces._adaptive import one_point_per_ion
 from specalign.traces._scans import Scans
-from specalign.traces._table import _detection_limit
 from specalign.vectorizer._chromatograms import NO_TRACE, Series, index_series
 from specalign.vectorizer._pairs import Tolerance
 from specalign.vectorizer._peaks import PEAK, RunPeaks, pick_peaks, typical_width
@@ -159,7 +158,7 @@ class Run:
             table,
             width,
             tolerance,
-            _detection_limit(ions),
+            ions.detection_limit(),
             extent,
             segmenter.centroided_,
             tuple(notes),
