@@ -1,25 +1,80 @@
-"""TraceSegmenter beside pyopenms."""
+"""TraceSegmenter beside pyopenms, on real and simulated runs."""
 
-import tracemalloc
 from functools import partial
-from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 import pyopenms
 
-from benchmarks.measure import Table, load, seconds
+from benchmarks.measure import HAS_DATA, NEEDS_DATA, Table, against, load, seconds
 from specalign import TraceSegmenter
 from specalign.datasets import make_lcms_run
-from specalign.metrics import trace_f1, trace_iou
+from specalign.metrics import trace_f1
 
+
+class Settings(NamedTuple):
+    """Of pyopenms, with its defaults. `fwhm` and `length` are in seconds."""
+
+    ppm: float = 20
+    noise: float = 10
+    outliers: int = 5
+    fwhm: float = 5
+    length: float = 5
+    min_points: int = 1
+
+
+# The best settings for each run, chosen by its labels by varying one value at a time. Of two
+# that score the same, that with fewer traces.
+TUNED = {
+    "quadrupole_lc": Settings(1000, 10, 2, 30, 10),
+    "quadrupole_gc": Settings(1500, 10, 2, 3.5, 2),
+    "orbitrap_narrow": Settings(10, 10, 2, 3, 2),
+    "orbitrap_humps": Settings(5, 10, 2, 4, 3),
+    "orbitrap_extract": Settings(5, 10, 2, 3.5, 1.5),
+    "orbitrap_peptides": Settings(10, 10, 2, 15, 5),
+    "tof_standards": Settings(15, 100, 2, 3, 3),
+    "tof_saturated": Settings(20, 10, 2, 4, 3),
+    "windows": Settings(30, 5, 2, 20, 5, 12),
+    "orbitrap": Settings(8, 500, 2, 12, 5, 5),
+    "tof": Settings(15, 1000, 2, 12, 5, 8),
+}
+REAL_RUNS = {
+    "quadrupole_lc": "quadrupole LC-MS",
+    "quadrupole_gc": "quadrupole GC-MS",
+    "orbitrap_narrow": "Orbitrap, narrow isomers",
+    "orbitrap_humps": "Orbitrap, peaks among humps",
+    "orbitrap_extract": "Orbitrap, pooled extract",
+    "orbitrap_peptides": "Orbitrap, peptides",
+    "orbitrap_profile": "Orbitrap, profile",
+    "tof_standards": "time of flight, dense noise",
+    "tof_saturated": "time of flight, saturated",
+}
 WINDOWS = ("crowded", "colliding", "interleaved", "five_isotopes", "four_isotopes")
 CLASSIC = {"method": "classic", "probability_threshold": 0.3, "rt_reach": 10, "intensity_limit": 0}
 N_COMPOUNDS, N_SCANS = 6000, 1000
 
 
-def accuracy() -> list[Table]:
-    """Score the traces on labelled points, and on a whole real run that has no labels."""
-    return [_against_labels(), _without_labels()]
+def accuracy() -> Table:
+    """Score the default, and pyopenms at its defaults and tuned, on each labelled run."""
+    rows = []
+    for name, title, measure, score in _cases():
+        cells = ["{:.3f} / {:,}".format(*score(TraceSegmenter().fit_predict))]
+        if name in TUNED:
+            peers = (partial(_openms_labels, settings=each) for each in (Settings(), TUNED[name]))
+            cells += ["{:.3f} / {:,}".format(*score(peer)) for peer in peers]
+        rows.append((title, measure, *cells, *["-"] * (3 - len(cells))))
+    method = (
+        "Each cell gives a score and the number of traces. The clear peaks of nine public runs are "
+        "model-labelled, by a rule on extracted ion chromatograms: faint peaks and shoulders are "
+        "not among them. One is found if a trace holds 90% of its upper half and has its apex "
+        "there, which tracing noise does not spoil, so read the count too. The five windows hold "
+        "72 traces, labelled in part by the Smith laboratory (Gutierrez, Handy and Smith, 2018). "
+        "pyopenms runs MassTraceDetection and ElutionPeakDetection, which need centroids. Its "
+        "tuned settings were chosen for each row by that row's labels, and the default's rules "
+        "with all rows in view."
+    )
+    header = ("", "score", "TraceSegmenter()", "pyopenms, defaults", "pyopenms, tuned")
+    return Table("TraceSegmenter: accuracy", method, header, rows)
 
 
 def job(scale: int) -> tuple[TraceSegmenter, np.ndarray]:
@@ -29,81 +84,59 @@ def job(scale: int) -> tuple[TraceSegmenter, np.ndarray]:
     return TraceSegmenter(), np.concatenate(list(later))
 
 
-def speed(scale: int) -> Table:
-    """Time both methods, pyopenms and a copy, and measure their memory."""
-    default, X = job(scale)
-    first = X[: len(X) // scale]
-    shuffle = np.random.default_rng(0).permutation
-    experiment = _experiment(first)
-    peer = scale * seconds(lambda: _openms_traces(experiment, 10, 300, 2, 5), 2, warm_up=False)
-    classic = TraceSegmenter(**CLASSIC, resolution=0.01)
+def speed() -> Table:
+    """Time both methods and pyopenms on a run, and ours on one ten times as long."""
+    default, long = job(10)
+    X, shuffle = long[: len(long) // 10], np.random.default_rng(0).permutation
+    detect = partial(_openms_traces, _experiment(X), Settings(10, 300, 2))
+    peer = seconds(detect, 1, warm_up=False)
     rows = []
-    for name, call, part, points in (
-        ("TraceSegmenter()", default.fit, first, X),
-        ("TraceSegmenter(), rows shuffled", default.fit, shuffle(first), shuffle(X)),
-        ("classic", classic.fit, first, X),
-        ("array copy", np.copy, first, X),
+    for name, call, arrange in (
+        ("TraceSegmenter()", default.fit, np.asarray),
+        ("TraceSegmenter(), rows shuffled", default.fit, shuffle),
+        ("classic", TraceSegmenter(**CLASSIC, resolution=0.01).fit, np.asarray),
     ):
-        usual = seconds(partial(call, part))
-        taken = usual if scale == 1 else seconds(partial(call, points), 2, warm_up=False)
-        rows.append((name, taken, peer / taken, taken / usual, _peak_bytes(call, points) / len(X)))
-    rows.append(("pyopenms", peer, 1.0, "-", "-"))
+        usual = seconds(partial(call, arrange(X)))
+        tenfold = seconds(partial(call, arrange(long)), 1, warm_up=False)
+        rows.append((name, usual, against(usual, peer), tenfold))
+    rows.append(("pyopenms", peer, "-", "-"))
     method = (
-        "CPU time on one thread, for a simulated Orbitrap run. pyopenms runs MassTraceDetection "
-        "(10 ppm) and ElutionPeakDetection on scans that it already holds. Memory is the peak "
-        "allocation beyond the input, by tracemalloc."
+        f"A simulated Orbitrap run of {len(X):,} points. pyopenms runs MassTraceDetection (10 ppm) "
+        "and ElutionPeakDetection on scans that it already holds."
     )
-    if scale > 1:
-        method += f" pyopenms was timed on the first {len(first):,} points and scaled by {scale}."
-    growth = f"time over that of {len(first):,} points"
-    header = ("", "seconds", "times faster than pyopenms", growth, "bytes per point")
-    return Table(f"TraceSegmenter: {len(X):,} points", method, header, rows)
+    header = ("", "seconds", "against pyopenms", "seconds for ten times the points")
+    return Table("TraceSegmenter: speed", method, header, rows)
 
 
-def _peak_bytes(call, X):
-    tracemalloc.start()
-    call(X)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
+def _cases():
+    """Yield each run's name, title and measure, and a function that scores a way to segment."""
+    if HAS_DATA:
+        data = load("traces/real_runs")
+        for name, title in REAL_RUNS.items():
+            X = np.column_stack([data[f"{name}_{part}"] for part in ("mz", "rt", "intensity")])
+            score = partial(_share_found, X.astype(np.float64), data[f"{name}_peak"])
+            yield name, f"{title} {NEEDS_DATA}", "clear peaks found", score
+        data = load("traces/annotated_tof")
+        score = partial(_pooled_f1, [(data[f"{w}_X"], data[f"{w}_y"]) for w in WINDOWS], True)
+        yield "windows", f"time of flight, five windows {NEEDS_DATA}", "trace F1", score
+    for name, title in (("orbitrap", "Orbitrap"), ("tof", "time of flight")):
+        run = make_lcms_run(300, 600, instrument=name, random_state=2024)
+        yield name, f"simulated {title}", "trace F1", partial(_pooled_f1, [(run.X, run.y)], False)
 
 
-def _against_labels():
-    annotated = load("traces/annotated_tof")
-    sets = [[(annotated[f"{name}_X"], annotated[f"{name}_y"]) for name in WINDOWS]]
-    for instrument in ("orbitrap", "tof"):
-        run = make_lcms_run(300, 600, instrument=instrument, random_state=2024)
-        sets.append([(run.X, run.y)])
-    classics = [TraceSegmenter(**CLASSIC, resolution=h).fit_predict for h in (0.01, 0.03, 0.06)]
-    peers = [
-        partial(_openms_labels, ppm=ppm, noise=noise, outliers=outliers, fwhm=fwhm)
-        for ppm, noise, outliers, fwhm in product((8, 15, 30), (0.5, 1, 4), (1, 2), (5, 12, 20))
-    ]
-    sizes = (5, 8, 12, 16)
-    methods = {
-        "TraceSegmenter()": ([TraceSegmenter().fit_predict], [1]),
-        "classic, defaults": ([TraceSegmenter("classic").fit_predict], [1]),
-        f"classic, best of {len(classics) * len(sizes)} settings": (classics, sizes),
-        "pyopenms, defaults": ([_openms_labels], [1]),
-        f"pyopenms, best of {len(peers) * len(sizes)} settings": (peers, sizes),
-    }
-    rows = []
-    for name, (candidates, least) in methods.items():
-        best = (max(_scores(c, least, data, data is sets[0]) for c in candidates) for data in sets)
-        rows.append((name, *(f"{f1:.3f} / {iou:.3f}" for f1, iou in best)))
-    method = (
-        "Trace F1 / IoU. The real windows hold 72 traces, labelled in part by the Smith laboratory "
-        "(Gutierrez, Handy and Smith, 2018). The default's rules were chosen with those windows "
-        "and this kind of simulation in view, so expect less elsewhere. A best setting is picked "
-        "for each column by its labels, and includes a filter on the size of traces."
-    )
-    header = ("", "real time-of-flight windows", "simulated Orbitrap", "simulated time of flight")
-    return Table("TraceSegmenter: labelled points", method, header, rows)
+def _share_found(X, peaks, segment):
+    labels, order = segment(X), np.argsort(X[:, 2], kind="stable")
+    apex_times = np.zeros(labels.max() + 2)
+    apex_times[labels[order]] = X[order, 1]
+    rows, found = np.flatnonzero(peaks >= 0), []
+    for top in (rows[peaks[rows] == peak] for peak in np.unique(peaks[rows])):
+        shares = np.bincount(labels[top] + 1, X[top, 2], 2)[1:] / X[top, 2].sum()
+        apex = apex_times[shares.argmax()]
+        found.append(shares.max() >= 0.9 and X[top, 1].min() <= apex <= X[top, 1].max())
+    return np.mean(found), _count(labels)
 
 
-def _scores(segment, sizes, windows, partly_labelled):
-    """Return the best pooled F1, with its IoU, over the smallest sizes of trace to keep."""
-
+def _pooled_f1(windows, partly_labelled, segment):
     def pool(labels):
         return np.concatenate(
             [np.where(y < 0, -1, y.astype(int) + 10**7 * k) for k, y in enumerate(labels)]
@@ -111,50 +144,11 @@ def _scores(segment, sizes, windows, partly_labelled):
 
     points = np.concatenate([X for X, _ in windows])
     true, found = pool(y for _, y in windows), pool(segment(X) for X, _ in windows)
-    _, traces, counts = np.unique(found, return_inverse=True, return_counts=True)
-    return max(
-        (trace_f1(true, kept, points, partial=partly_labelled), trace_iou(true, kept, points))
-        for kept in (np.where(counts[traces] >= size, found, -1) for size in sizes)
-    )
+    return trace_f1(true, found, points, partial=partly_labelled), _count(found)
 
 
-def _without_labels():
-    data = load("traces/bsa_orbitrap")
-    X = np.column_stack([data["mz"], data["rt"], data["intensity"]])
-    methods = {
-        "TraceSegmenter()": TraceSegmenter().fit_predict,
-        "classic, tuned": TraceSegmenter(**CLASSIC, resolution=0.01, min_points=5).fit_predict,
-        "pyopenms, defaults": _openms_labels,
-    }
-    rows = [(name, *_signs(X, segment(X), data["identified"])) for name, segment in methods.items()]
-    method = (
-        f"A BSA digest on an LTQ Orbitrap XL, {len(X):,} points, from the OpenMS examples. A trace "
-        "is paired if another lies one carbon-13 away (charge 1 to 4, 10 ppm) and their profiles "
-        "have a cosine of 0.9. A peptide has a trace if one lies within 10 ppm and 5 s of it."
-    )
-    header = ("", "traces", "share of intensity in paired traces", "share of peptides with a trace")
-    return Table("TraceSegmenter: a real run without labels", method, header, rows)
-
-
-def _signs(X, labels, identified):
-    """Return the number of traces, the paired share of the intensity, and the peptides' recall."""
-    traced = np.flatnonzero(labels >= 0)
-    traced = traced[np.argsort(labels[traced], kind="stable")]
-    traces = np.split(X[traced], np.flatnonzero(np.diff(labels[traced])) + 1)
-    mz, start, stop, total = np.transpose(
-        [(np.average(t[:, 0], weights=t[:, 2]), t[0, 1], t[-1, 1], t[:, 2].sum()) for t in traces]
-    )
-    paired = np.zeros(len(traces), dtype=bool)
-    for light, charge in product(range(len(traces)), (1, 2, 3, 4)):
-        near = np.abs(mz / (mz[light] + 1.003355 / charge) - 1) < 1e-5
-        for heavy in np.flatnonzero(near & (start < stop[light]) & (stop > start[light])):
-            a, b = traces[light], traces[heavy]
-            _, in_a, in_b = np.intersect1d(a[:, 1], b[:, 1], return_indices=True)
-            if a[in_a, 2] @ b[in_b, 2] >= 0.9 * np.linalg.norm(a[:, 2]) * np.linalg.norm(b[:, 2]):
-                paired[[light, heavy]] = True
-    sought, time = identified.T[:, :, None]
-    found = (np.abs(mz / sought - 1) < 1e-5) & (start - 5 <= time) & (time <= stop + 5)
-    return len(traces), total[paired].sum() / X[:, 2].sum(), found.any(axis=1).mean()
+def _count(labels):
+    return len(np.unique(labels[labels >= 0]))
 
 
 def _experiment(X):
@@ -176,28 +170,28 @@ def _configured(algorithm, **values):
     return algorithm
 
 
-def _openms_traces(experiment, ppm, noise, outliers, fwhm):
+def _openms_traces(experiment, settings):
     traces = _configured(
         pyopenms.MassTraceDetection(),
-        mass_error_ppm=float(ppm),
-        noise_threshold_int=float(noise),
-        trace_termination_outliers=outliers,
+        mass_error_ppm=float(settings.ppm),
+        noise_threshold_int=float(settings.noise),
+        trace_termination_outliers=settings.outliers,
+        min_trace_length=float(settings.length),
     ).run(experiment, 0)
     splitter = _configured(
-        pyopenms.ElutionPeakDetection(), chrom_fwhm=float(fwhm), width_filtering="off"
+        pyopenms.ElutionPeakDetection(), chrom_fwhm=float(settings.fwhm), width_filtering="off"
     )
     return splitter.detectPeaks(traces) if traces else []
 
 
-def _openms_labels(X, ppm=20, noise=None, outliers=5, fwhm=5):
-    """Label points that are in scan order. `noise` is in multiples of the faintest intensities."""
-    floor = 10 if noise is None else noise * np.quantile(X[:, 2], 0.01)
+def _openms_labels(X, settings):
+    """Label points that are in scan order."""
     times, scans = np.unique(X[:, 1], return_inverse=True)
     keys, labels = scans * 1e4 + X[:, 0], np.full(len(X), -1)
     between_times, between_keys = ((values[1:] + values[:-1]) / 2 for values in (times, keys))
-    for label, trace in enumerate(_openms_traces(_experiment(X), ppm, floor, outliers, fwhm)):
-        time, mz = np.reshape(trace.getConvexhull().getHullPoints(), (-1, 2)).T
-        labels[np.searchsorted(between_keys, np.searchsorted(between_times, time) * 1e4 + mz)] = (
-            label
-        )
+    for label, trace in enumerate(_openms_traces(_experiment(X), settings)):
+        if trace.getSize() >= settings.min_points:
+            time, mz = np.reshape(trace.getConvexhull().getHullPoints(), (-1, 2)).T
+            rows = np.searchsorted(between_keys, np.searchsorted(between_times, time) * 1e4 + mz)
+            labels[rows] = label
     return labels

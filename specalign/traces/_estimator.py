@@ -58,7 +58,7 @@ class _Segmentation:
     centroided: bool
     ions: Scans | None = None
     mass_error: NDArray[Any] | None = None
-    tolerance: tuple[float, str] | tuple[None, None] = (None, None)
+    tolerance: tuple[float | None, str | None] = (None, None)
     doubts: Sequence[str] = ()
 
 

@@ -116,9 +116,10 @@ def _with_mass_error(model: NoiseModel, sample: _Sample, reach: float) -> NoiseM
     usual = floor + slope / levels + (1e6 * model.mass_in_th / np.maximum(sample.mz, 1.0)) ** 2
     # Links among the weakest points are too often chance.
     strong = sample.levels >= np.quantile(sample.levels[linked], 0.25)
-    patches, edges = _patches(sample.mz, sample.times, strong & linked)
+    sure = strong & linked
+    patches, edges = _patches(sample.mz, sample.times, sure)
     n_tried = np.bincount(patches[strong], minlength=(len(edges[0]) + 1) * (len(edges[1]) + 1))
-    excess = _excess(*(v[strong & linked] for v in (patches, errors, usual)), n_tried, reach)
+    excess = _excess(patches[sure], errors[sure], usual[sure], n_tried, reach)
     if excess.any():
         # The trouble may begin anywhere within the next patch.
         excess = maximum_filter(excess.reshape(len(edges[0]) + 1, -1), 3)

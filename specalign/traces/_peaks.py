@@ -19,7 +19,7 @@ _DETECTION = 3.0
 # A peak that falls by this share of its height on both sides is beyond doubt on that count.
 _FULL_FALL = 0.5
 # In widths of the run's clearest peaks: a spike, and a hump, that may as well be background.
-_SPIKE, _HUMP = 0.25, 8.0
+_SPIKE, _HUMP = 1 / 3, 12.0
 
 
 def measure_peaks(

@@ -69,8 +69,8 @@ def _window_edges(lows: FloatArray, highs: FloatArray) -> list[float]:
     if len(apart) < _STRETCH or np.convolve(apart, np.ones(_STRETCH)).max() < _STRETCH / 2:
         return []
     # Each such pair votes for the gap, or the overlap, between its two ranges.
-    starts, stops = np.sort(np.sort([bottoms[apart], tops[apart]], axis=0), axis=1)
-    passed = np.searchsorted(stops, starts)
+    starts, stops = (np.sort(end(bottoms, tops)[apart]) for end in (np.minimum, np.maximum))
+    passed = np.asarray(np.searchsorted(stops, starts))
     best = np.argmax(np.arange(len(starts)) - passed)
     edge = float(starts[best] + stops[passed[best]]) / 2
     below = lows + highs <= 2 * edge

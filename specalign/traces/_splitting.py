@@ -231,7 +231,7 @@ def _convincing(
     for cut in range(n_cuts):
         partings[cut] = _parting(humps, cut, heights, cuts[cut], drift, rule)
     while n_cuts:
-        weakest = partings[:n_cuts].argmin()
+        weakest = int(partings[:n_cuts].argmin())
         if partings[weakest] >= 1:
             break
         humps[weakest, _TOP] = max(humps[weakest, _TOP], humps[weakest + 1, _TOP])

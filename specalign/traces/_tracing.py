@@ -1,6 +1,6 @@
 """Following ions from scan to scan, strongest first, with neighbours competing for points."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -200,9 +200,8 @@ def claim_points(seeds: IntArray, cloud: Cloud, limits: Limits) -> tuple[IntArra
             continue
         owners[seed] = chain
         centre = _Centre(mz[seed], np.float64(variances[seed]), 1e6 / mz[seed])
-        scan, level = np.int64(scans[seed]), np.float64(levels[seed])
-        end = _End(np.int64(_EARLIER), scan, np.int64(links[_EARLIER, seed]), 0, level)
-        other = _End(np.int64(_LATER), scan, np.int64(links[_LATER, seed]), 0, level)
+        end = _first_end(_EARLIER, scans[seed], links[_EARLIER, seed], levels[seed])
+        other = _first_end(_LATER, scans[seed], links[_LATER, seed], levels[seed])
         while end.misses <= limits.max_gap:
             centre, end = extend(chain, centre, end)
             if other.misses <= limits.max_gap:
@@ -210,6 +209,12 @@ def claim_points(seeds: IntArray, cloud: Cloud, limits: Limits) -> tuple[IntArra
         centres[chain], spreads[chain] = centre.mz, centre.variance
         chain += 1
     return owners, centres[:chain]
+
+
+@inline_kernel
+def _first_end(side: Any, scan: Any, hint: Any, level: Any) -> _End:
+    """Return an end at the seed. Numbers are widened, since every end must have the same types."""
+    return _End(side + 0, scan + 0, hint + 0, 0, np.float64(level))
 
 
 @inline_kernel
