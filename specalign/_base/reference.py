@@ -13,17 +13,22 @@ from specalign._base.rows import BLOCK_VALUES, take_rows
 
 
 def check_reference(
-    reference: Any, rules: Collection[str], X: Rows, excluded: BoolArray | None = None
+    reference: Any,
+    rules: Collection[str],
+    X: Rows,
+    excluded: BoolArray | None = None,
+    allow_nan: bool = False,
 ) -> str | FloatArray:
     """Return the name of a rule, or the float64 spectrum that `reference` stands for.
 
-    NaN in the `excluded` columns of a spectrum becomes zero, as it does in `X`.
+    NaN in the `excluded` columns of a spectrum becomes zero, as it does in `X`. Elsewhere it
+    is refused, or kept under `allow_nan`.
     """
     forms = ", ".join(repr(rule) for rule in rules) + ", a training row's index or a spectrum"
     if is_option(reference, *rules):
         return str(reference)
     if is_integer(reference):
-        return take_rows(X, [check_row_index("reference", reference, len(X))])[0]
+        return take_rows(X, [check_row_index("reference", reference, len(X))], allow_nan)[0]
     spectrum = check_array_of_numbers("reference", reference, forms, allow_nan=True)
     if spectrum.ndim == 0:
         refuse("reference", reference, forms)
@@ -35,7 +40,7 @@ def check_reference(
     spectrum = spectrum.ravel()
     if excluded is not None:
         spectrum[excluded & np.isnan(spectrum)] = 0
-    if np.isnan(spectrum).any():
+    if np.isnan(spectrum).any() and not allow_nan:
         refuse("reference", reference, f"{forms}, with no NaN outside exclude")
     return spectrum
 
@@ -56,7 +61,8 @@ def column_medians(
 ) -> FloatArray:
     """Return the median of each column over `rows` (a slice, mask or indices), in little memory.
 
-    Each of those rows is first divided by its entry in `divisors`, if they are given.
+    Each of those rows is first divided by its entry in `divisors`, if they are given. NaN is
+    skipped, and is the median of a column that holds nothing else.
     """
     # Each band of a Dask array computes its chunks again, so those bands are wider.
     width = max(BLOCK_VALUES * (32 if is_lazy(X) else 1) // len(X), 1)
@@ -66,7 +72,9 @@ def column_medians(
         if divisors is not None:
             band /= divisors
         band.sort()  # NumPy's vectorised sort beats its selection
-        low, high = band[:, (band.shape[1] - 1) // 2], band[:, band.shape[1] // 2]
-        return low / 2 + high / 2
+        columns, counts = np.arange(len(band)), band.shape[1]
+        if np.isnan(band[:, -1]).any():
+            counts = np.count_nonzero(~np.isnan(band), axis=1)
+        return band[columns, (counts - 1) // 2] / 2 + band[columns, counts // 2] / 2
 
     return np.concatenate(run_blocks(median, range(0, X.shape[1], width), n_jobs=n_jobs))

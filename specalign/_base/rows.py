@@ -19,9 +19,11 @@ Result = TypeVar("Result")
 BLOCK_VALUES = 2**19
 
 
-def require_finite(block: FloatArray, row_numbers: ArrayLike, name: str = "X") -> None:
+def require_finite(
+    block: FloatArray, row_numbers: ArrayLike, name: str = "X", allow_nan: bool = False
+) -> None:
     """Raise a ValueError that names the first NaN or infinity in a block of spectra."""
-    finite = np.isfinite(block)
+    finite = ~np.isinf(block) if allow_nan else np.isfinite(block)
     if not finite.all():
         row, column = np.argwhere(~finite)[0]
         found = "NaN" if np.isnan(block[row, column]) else "infinity"
@@ -40,10 +42,10 @@ def spaced_indices(n_rows: int, at_most: int) -> IntArray:
     return np.linspace(0, n_rows - 1, min(n_rows, at_most)).round().astype(np.int64)
 
 
-def take_rows(X: Rows, indices: ArrayLike) -> FloatArray:
+def take_rows(X: Rows, indices: ArrayLike, allow_nan: bool = False) -> FloatArray:
     """Return a float64 copy of some rows, checked to be finite. No other row is read."""
     rows = np.asarray(X[np.asarray(indices)], dtype=np.float64)
-    require_finite(rows, indices)
+    require_finite(rows, indices, allow_nan=allow_nan)
     return rows
 
 
@@ -53,6 +55,7 @@ def map_rows(
     *,
     rows_per_block: int | None = None,
     check_finite: bool = True,
+    allow_nan: bool = False,
     n_jobs: int | None = None,
     verbose: int = 0,
     label: str = "",
@@ -73,7 +76,7 @@ def map_rows(
             block = frozen(chunk[first : first + size], dtype)
             rows = slice(start + first, start + first + len(block))
             if check_finite:
-                require_finite(block, range(rows.start, rows.stop))
+                require_finite(block, range(rows.start, rows.stop), allow_nan=allow_nan)
             return work(rows, block)
 
         firsts = range(0, len(chunk), size)

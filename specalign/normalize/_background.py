@@ -1,24 +1,24 @@
 """What lies beneath the signal: a row's offset, its noise, and the `noise` parameter."""
 
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from specalign._base.arrays import FloatArray, frozen
+from specalign._base.arrays import BoolArray, FloatArray, IntArray, frozen
 from specalign._base.axis import Axis
 from specalign._base.noise import NOISE_BLOCK, noise_levels
 from specalign._base.parameters import check_array_of_numbers, check_number, is_option, refuse
+from specalign._base.rows import spaced_indices
+from specalign._base.stored import Record
 from specalign.normalize._columns import run_means
 
 # None to estimate the noise, a threshold for every row, or the columns that hold no signal.
 NoiseRule: TypeAlias = float | list[int] | None
 
-# The share of a spectrum that is taken to lie at or below its offset.
-OFFSET_SHARE = 0.1
 # Shorter rows are tables of buckets, whose low and quiet parts are signal like the rest.
 LEAST_FOR_OFFSET = 512
-_LEAST_FOR_NOISE = 32 * NOISE_BLOCK
-_OFFSET_RUNS = 256
+LEAST_FOR_NOISE = 32 * NOISE_BLOCK
 
 
 def check_noise(noise: Any, axis: Axis) -> NoiseRule:
@@ -54,28 +54,51 @@ def check_thresholds(noise: Any, n_rows: int) -> FloatArray | None:
     return thresholds
 
 
-def offset_run(n_values: int) -> int:
-    """Return over how many of a row's values `offsets` averages."""
-    return max(n_values // _OFFSET_RUNS, 1)
+@dataclass(frozen=True, eq=False)
+class Offset(Record):
+    """The level on which a row rests: the mean of a band of low quantiles of long averages.
 
-
-def offsets(values: FloatArray) -> FloatArray:
-    """Return the level on which each row rests. Stretches blanked with zeros do not count.
-
-    It is a low quantile of long averages, which noise drags down less than it does single values.
+    Noise drags long averages down less than it does single values.
     """
-    if values.shape[1] < LEAST_FOR_OFFSET:
-        return np.zeros(len(values))
-    means = run_means(frozen(values), offset_run(values.shape[1]))
-    blank = means == 0
-    means[blank] = np.inf
-    means.sort()
-    ranks = (OFFSET_SHARE * (~blank).sum(axis=1)).astype(np.int64)
-    return np.where(blank.all(axis=1), 0, means[np.arange(len(means)), ranks])
+
+    n_runs: int
+    low: float
+    high: float
+
+    def run(self, n_values: int) -> int:
+        """Return over how many of a row's values each average goes."""
+        return max(n_values // self.n_runs, 1)
+
+    def of(self, values: FloatArray) -> FloatArray:
+        """Return the offset of each row. Stretches blanked with zeros do not count."""
+        if values.shape[1] < LEAST_FOR_OFFSET:
+            return np.zeros(len(values))
+        means = run_means(frozen(values), self.run(values.shape[1]))
+        blank = means == 0
+        means[blank] = np.inf
+        means.sort()
+        ranks, n_filled = np.arange(means.shape[1]), (~blank).sum(axis=1, keepdims=True)
+        band = (ranks >= np.floor(self.low * n_filled)) & (ranks <= self.high * n_filled)
+        return np.where(n_filled[:, 0] > 0, means.mean(axis=1, where=band), 0)
+
+
+# Under the noise itself, for a threshold.
+LOWEST_TENTH = Offset(256, 0.1, 0.1)
+# Steadier under noise. The weak signal that it takes in dilutes with the rest, so does no harm.
+LOWEST_QUARTER = Offset(128, 0.02, 0.25)
+
+
+def probe_columns(included: BoolArray) -> IntArray | None:
+    """Return evenly spaced blocks of the included columns, just enough to estimate the noise."""
+    columns = np.flatnonzero(included)
+    if len(columns) < 2 * LEAST_FOR_NOISE:
+        return None
+    starts = spaced_indices(len(columns) - NOISE_BLOCK + 1, LEAST_FOR_NOISE // NOISE_BLOCK)
+    return columns[starts[:, None] + np.arange(NOISE_BLOCK)].ravel()
 
 
 def estimate_noise(values: FloatArray, scaled: bool = False) -> FloatArray:
     """Return the standard deviation of each row's noise; `scaled` rows reach about 1 at most."""
-    if values.shape[1] < _LEAST_FOR_NOISE:
+    if values.shape[1] < LEAST_FOR_NOISE:
         return np.zeros(len(values))
     return noise_levels(values, np.ones(len(values)) if scaled else None)

@@ -6,14 +6,14 @@ the same counts, and in a sorted row takes one binary search per edge.
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
-from specalign._base.arrays import BoolArray, FloatArray, frozen, unit_scales
+from specalign._base.arrays import BoolArray, FloatArray, unit_scales
 from specalign._base.kernel import kernel
-from specalign._base.reference import column_medians
-from specalign.normalize._background import NoiseRule, estimate_noise, offsets
+from specalign._base.stored import Record
+from specalign.normalize._background import LOWEST_TENTH, NoiseRule, estimate_noise
 from specalign.normalize._columns import has_signal, take_columns
 from specalign.normalize._training import Training
 
@@ -24,8 +24,8 @@ _TRIMMED = 0.05
 _COLUMNS_PER_EDGE = 200
 
 
-@dataclass(frozen=True)
-class Thresholds:
+@dataclass(frozen=True, eq=False)
+class Thresholds(Record):
     """Which points of a row count as signal."""
 
     included: BoolArray
@@ -53,13 +53,13 @@ class Thresholds:
             level = np.sort(seen)[:, cut : seen.shape[1] - cut].mean(axis=1)
             spread = seen.std(axis=1, ddof=1)
         else:
-            level, spread = offsets(seen), estimate_noise(seen, scaled=True)
+            level, spread = LOWEST_TENTH.of(seen), estimate_noise(seen, scaled=True)
         with np.errstate(over="ignore"):
             return (level + self.noise_multiple * spread) / scales
 
 
-@dataclass(frozen=True)
-class Classic:
+@dataclass(frozen=True, eq=False)
+class Classic(Record):
     """The bins and the reference counts, and the settings of the search."""
 
     rule: Thresholds
@@ -74,18 +74,16 @@ class Classic:
         cls,
         rule: Thresholds,
         training: Training,
-        reference: FloatArray | None,
+        reference: str | FloatArray,
         factor_bounds: list[float],
         bin_width: float,
         tol: float,
     ) -> Self:
-        """Learn the bins, and count in them the `reference` signal, or else the median spectrum."""
+        """Learn the bins, and count in them the `reference`: a signal, or a rule's spectrum."""
         usable, least, most, shared = _survey(rule, training)
-        if reference is None:
-            reference = np.zeros(1)
-            if usable.any():
-                medians = column_medians(training.X, usable, n_jobs=training.n_jobs)
-                reference = medians[rule.included][shared]
+        if isinstance(reference, str):
+            spectrum = training.typical(reference, usable.astype(np.float64))
+            reference = spectrum[rule.included][shared]
         elif not usable.any():
             least, most = 0.0, float(reference.max())
         low, high = 1 / factor_bounds[1], 1 / factor_bounds[0]
@@ -95,15 +93,15 @@ class Classic:
         empty = cls(rule, [low, high], tol, edges, np.zeros(0))
         return replace(empty, counts=empty._count(reference[reference > 0] + 1))
 
-    @classmethod
-    def from_state(cls, state: dict[str, Any]) -> Self:
-        """Rebuild the model from `dataclasses.asdict` of it."""
-        return replace(cls(**state), rule=Thresholds(**state["rule"]))
-
     @property
     def cost(self) -> int:
         """The least work that a row takes, as a number of columns."""
         return _COLUMNS_PER_EDGE * len(self.edges)
+
+    @property
+    def ignores_offset(self) -> bool:
+        """Whether adding a constant to a row leaves its factor alone."""
+        return False
 
     def log_factors(self, block: FloatArray, thresholds: FloatArray | None = None) -> FloatArray:
         """Return log2 of each row's factor; NaN if it has nothing to match."""
@@ -111,9 +109,8 @@ class Classic:
             return np.full(len(block), np.nan)
         signal = self.rule.signal(block, thresholds)
         signal.sort()
-        edges, counts = frozen(self.edges), frozen(self.counts)
         low, high = self.bounds
-        multipliers = golden_sections(signal, edges, counts, low, high, self.tol)
+        multipliers = golden_sections(signal, self.edges, self.counts, low, high, self.tol)
         return np.where(signal[:, -1] > 0, -np.log2(multipliers), np.nan)
 
     def reference_histogram(self, level: float) -> tuple[FloatArray, FloatArray]:

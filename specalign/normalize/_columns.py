@@ -3,34 +3,51 @@
 import numpy as np
 
 from specalign._base.arrays import BoolArray, FloatArray, IntArray, frozen
-from specalign._base.kernel import kernel
+from specalign._base.kernel import kernel, vector_kernel
+
+
+def ranges_of(mask: BoolArray) -> IntArray:
+    """Return the half-open ranges of the columns that `mask` selects."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
 def take_columns(block: FloatArray, included: BoolArray) -> FloatArray:
     """Return the included columns, frozen. They are copied only if some are left out."""
     if not included.all():
-        runs = np.flatnonzero(np.diff(included, prepend=False, append=False)).reshape(-1, 2)
-        block = np.hstack([block[:, start:stop] for start, stop in runs])
+        block = np.hstack([block[:, start:stop] for start, stop in ranges_of(included)])
     return frozen(block, block.dtype)
 
 
 def has_signal(block: FloatArray) -> BoolArray:
-    """Return which rows rise above zero and are not constant."""
-    return block.max(axis=1) > np.maximum(block.min(axis=1), 0)
+    """Return which rows rise above zero and are not constant, missing values aside."""
+    return np.fmax.reduce(block, axis=1) > np.maximum(np.fmin.reduce(block, axis=1), 0)
 
 
-@kernel
-def run_means(X: FloatArray, size: int) -> FloatArray:
-    """Return the mean of each whole run of `size` columns."""
-    means = np.empty((len(X), X.shape[1] // size))
+def run_means(X: FloatArray, size: int, included: BoolArray | None = None) -> FloatArray:
+    """Return the mean of each whole run of `size` of the included columns."""
+    ranges = [[0, X.shape[1]]] if included is None else ranges_of(included)
+    return _run_means(frozen(X, X.dtype), frozen(ranges, np.int64), int(size))
+
+
+@vector_kernel
+def _run_means(X: FloatArray, ranges: IntArray, size: int) -> FloatArray:
+    n_columns = 0
+    for part in range(len(ranges)):
+        n_columns += ranges[part, 1] - ranges[part, 0]
+    means = np.empty((len(X), n_columns // size))
     weight = 1 / size
     for row in range(len(X)):
-        for index in range(means.shape[1]):
-            run = X[row, index * size : (index + 1) * size]
-            total = 0.0
-            for point in range(len(run)):
-                total += run[point] * weight
-            means[row, index] = total
+        index, missing, total = 0, size, 0.0
+        for part in range(len(ranges)):
+            start, stop = ranges[part, 0], ranges[part, 1]
+            while start < stop:
+                run = X[row, start : min(start + missing, stop)]
+                for point in range(len(run)):
+                    total += run[point] * weight
+                start, missing = start + len(run), missing - len(run)
+                if missing == 0:
+                    means[row, index] = total
+                    index, missing, total = index + 1, size, 0.0
     return means
 
 

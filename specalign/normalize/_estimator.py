@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from specalign._base.arrays import BoolArray, FloatArray
+from specalign._base.arrays import FloatArray
 from specalign._base.axis import Axis
 from specalign._base.lazy import is_lazy
 from specalign._base.naming import public
@@ -19,16 +19,21 @@ from specalign._base.parameters import (
     is_option,
     refuse,
 )
-from specalign.normalize._background import check_noise
+from specalign._base.release import Release
+from specalign.normalize._background import LOWEST_QUARTER, LOWEST_TENTH, check_noise, probe_columns
 from specalign.normalize._classic import Classic, Thresholds
-from specalign.normalize._histograms import Histograms, Recipe, automatic_window
+from specalign.normalize._extent import Extent
+from specalign.normalize._histograms import Histograms, Recipe
 from specalign.normalize._normalizer import Histogram, Model, Normalizer
 from specalign.normalize._scan import Scan
 from specalign.normalize._training import Training
+from specalign.normalize._window import Window
 
 _CLASSIC_BOUNDS = (0.5, 10.0)
 _MOST_DILUTION = 1e12
 _WIDEST_AVERAGE = 256
+# Of a spectrum's extent. A small error in the offset moves the lowest heights far in a histogram.
+_COMPARED_SHARE = 0.75
 
 
 @public("specalign")
@@ -36,13 +41,14 @@ class HistogramMatchNormalizer(Normalizer):
     """Remove dilution by matching each spectrum's histogram of log intensities to a reference.
 
     Diluting a sample slides that histogram sideways, and moving its peaks leaves the histogram
-    alone. So spectra need not be aligned, and a few huge peaks or an offset matter little.
+    alone. So spectra need not be aligned, and a few huge peaks or an offset matter little. They
+    are smoothed for the estimate, so neither do line width and noise.
 
     Parameters
     ----------
-    reference : "median", int or array-like, default="median"
-        What has factor 1: the median training row, the training row with this index, or a
-        spectrum. For "median" the scan averages the training histograms after lining them up.
+    reference : "median", "mean", int or array-like, default="median"
+        What has factor 1: the training rows' median or mean, the training row with this index, or
+        a spectrum. For the first two, the scan lines up the training histograms and averages them.
     method : {"scan", "classic"}, default="scan"
         "scan" tries every slide, needs no bounds and does not depend on the intensity unit.
         "classic" is the search of R's ``hmNorm``, whose number is the inverse of our factor.
@@ -57,8 +63,8 @@ class HistogramMatchNormalizer(Normalizer):
         which the scan smooths them, or the width of the classic bins.
     average : int or "auto", default="auto"
         How many neighbouring columns the scan averages for its estimate, at most 256. "auto" is
-        about one per 1024 columns, up to 16. More helps against noise and varying line width,
-        and fewer against huge extra peaks.
+        a Gaussian whose standard deviation is 1/320 of the distance from the first peak to the
+        last, about 0.02 ppm in 1H NMR; or no averaging, for a table of buckets or features.
     remove_offset : bool, default=True
         Whether the scan measures heights from the level on which the row rests, and not from
         zero. The offset stays in the output.
@@ -72,7 +78,7 @@ class HistogramMatchNormalizer(Normalizer):
         None counts columns from 0.
     exclude : (start, stop) or list of them, default=None
         Ranges, such as water, urea and the reference peak, that play no part in the estimate.
-        They are divided like the rest.
+        They are divided like the rest, and may hold NaN.
     n_jobs : int, default=None
         Number of threads: None is one and -1 is every core. Results do not depend on it.
     verbose : int, default=0
@@ -95,7 +101,7 @@ class HistogramMatchNormalizer(Normalizer):
 
     See Also
     --------
-    ProbabilisticQuotientNormalizer : With buckets, better under heavy noise or varying line width.
+    ProbabilisticQuotientNormalizer : The choice for tables, which may have missing values.
 
     References
     ----------
@@ -227,6 +233,24 @@ class HistogramMatchNormalizer(Normalizer):
         """
         return self._dilution_factors(self._validate_new(X), noise)
 
+    def confidence(self, X: ArrayLike, noise: ArrayLike | None = None) -> FloatArray:
+        """Say how far each spectrum's dilution factor can be trusted.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Spectra on the training axis.
+        noise : array-like of shape (n_samples,), default=None
+            A threshold for each row, in place of the `noise` parameter for this call.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            From 0 to 1. It is below 0.5, where the other methods warn, for a row that differs from
+            the training rows by more than dilution: a blank, an inverted row or a bad baseline.
+        """
+        return self._confidence(self._validate_new(X), noise)
+
     def _check_bounds(self) -> list[float] | None:
         if self.factor_bounds is None:
             return list(_CLASSIC_BOUNDS) if is_option(self.method, "classic") else None
@@ -237,34 +261,53 @@ class HistogramMatchNormalizer(Normalizer):
             refuse("factor_bounds", self.factor_bounds, rule)
         return bounds.tolist()
 
-    def _check_average(self, n_columns: int) -> int:
+    @classmethod
+    def _upgrade(cls, state: dict[str, Any], release: Release) -> None:
+        super()._upgrade(state, release)
+        if release < (0, 2, 0) and state.get("_method") == "scan":
+            recipe = dict(state["_model"]["recipe"])
+            window = Window.flat(recipe["window"], np.count_nonzero(recipe["included"]))
+            recipe["window"] = window.to_state()
+            recipe["offset"] = LOWEST_TENTH.to_state() if recipe.pop("remove_offset") else None
+            state["_model"] = state["_model"] | {"recipe": recipe}
+
+    def _check_window(self, extent: Extent) -> Window:
+        n_columns = np.count_nonzero(extent.columns)
         if is_option(self.average, "auto"):
-            return automatic_window(n_columns)
+            return Window.flat(1, n_columns) if extent.is_table else Window.bell(extent.length)
         most = min(_WIDEST_AVERAGE, n_columns)
-        return check_integer("average", self.average, at_least=1, at_most=most, otherwise="'auto'")
+        width = check_integer("average", self.average, at_least=1, at_most=most, otherwise="'auto'")
+        return Window.flat(width, n_columns)
 
     def _learn(
-        self, training: Training, axis: Axis, included: BoolArray, reference: FloatArray | None
+        self, training: Training, axis: Axis, extent: Extent, reference: str | FloatArray
     ) -> tuple[Model, float | None]:
         method = check_option("method", self.method, ("scan", "classic"))
         noise = check_noise(self.noise, axis)
         multiple = check_number("noise_multiple", self.noise_multiple, at_least=1e-3, at_most=1e6)
         bin_width = check_number("bin_width", self.bin_width, at_least=1e-3, at_most=1)
-        window = self._check_average(int(included.sum()))
-        remove_offset = check_flag("remove_offset", self.remove_offset)
+        if not isinstance(reference, str):  # so that every batch gets the same factors from it
+            extent = Extent.of_spectrum(reference, ~self._excluded)
+        window = self._check_window(extent)
+        offset = LOWEST_QUARTER if check_flag("remove_offset", self.remove_offset) else None
         tol = check_number("tol", self.tol, above=0)
         threshold = training.thresholds_of([self.reference]) if is_integer(self.reference) else None
 
         if method == "classic":
-            rule = Thresholds(included, noise, multiple)
-            signal = None if reference is None else rule.signal(reference[None], threshold)[0]
-            if signal is not None and not signal.any():
-                self._refuse_reference()
+            rule = Thresholds(~self._excluded, noise, multiple)
+            if not isinstance(reference, str):
+                reference = rule.signal(reference[None], threshold)[0]
+                if not reference.any():
+                    self._refuse_reference()
             bounds = self._check_bounds() or []
-            return Classic.learn(rule, training, signal, bounds, bin_width, tol), 0.0
+            return Classic.learn(rule, training, reference, bounds, bin_width, tol), 0.0
 
-        recipe = Recipe(included, noise, multiple, window, remove_offset, bin_width)
-        if reference is None:
+        n_compared = np.inf if extent.is_table else _COMPARED_SHARE * extent.length / window.step
+        probed = probe_columns(extent.columns)
+        recipe = Recipe(
+            extent.columns, noise, multiple, window, offset, bin_width, n_compared, probed
+        )
+        if isinstance(reference, str):
             return Scan.of_rows(recipe, training), None
         histograms = Histograms.join_usable([recipe.histograms(reference[None], threshold)])
         scan = Scan.of_histograms(recipe, histograms)

@@ -5,12 +5,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from specalign._base.arrays import BoolArray, FloatArray
+from specalign._base.arrays import FloatArray
 from specalign._base.axis import Axis
+from specalign._base.buckets import check_width, width_remarks
 from specalign._base.naming import public
-from specalign._base.parameters import check_number
+from specalign.normalize._extent import Extent
 from specalign.normalize._normalizer import Histogram, Model, Normalizer
-from specalign.normalize._quotients import Quotients, median_spectrum
+from specalign.normalize._quotients import Quotients, most_complete, survey
 from specalign.normalize._training import Training
 
 
@@ -19,16 +20,18 @@ class ProbabilisticQuotientNormalizer(Normalizer):
     """Remove dilution by dividing each spectrum by its median ratio to a reference (PQN).
 
     Ratios are taken column by column, so peaks must be aligned or summed in buckets, and the
-    baseline must lie at zero. Zeros, and negative values that are more than noise, do not count.
+    baseline must lie at zero. That suits tables of buckets or features. Missing values (NaN),
+    zeros and negative values that are more than noise do not count. NaN stays in the output.
 
     Parameters
     ----------
-    reference : "median", int or array-like, default="median"
-        What has factor 1: the median of the training rows after scaling them to one area, the
-        training row with this index, or a spectrum.
+    reference : "median", "mean", int or array-like, default="median"
+        What has factor 1: the median or mean of the training rows after scaling them to one area,
+        the training row with this index, or a spectrum.
     bucket_width : float, default=None
         If given, ratios are taken between sums over buckets of this width in axis units, and only
-        in the stronger half of the buckets. For 1H NMR try 0.04 ppm. The output is not bucketed.
+        in the stronger half of the buckets, empty ends of the axis aside. A bucket with a missing
+        value does not count. For 1H NMR try 0.04 ppm. The output is not bucketed.
     x_axis : array-like of shape (n_features,) or "columns", default=None
         The position of each column, rising or falling. "columns" reads a DataFrame's labels, and
         None counts columns from 0.
@@ -45,7 +48,8 @@ class ProbabilisticQuotientNormalizer(Normalizer):
     dilution_factors_ : ndarray of shape (n_samples,)
         The factor of each training row; above 1 is more concentrated than the reference.
     reference_ : ndarray of shape (n_features,)
-        The spectrum that has factor 1. A median is scaled to make the median training factor 1.
+        The spectrum that has factor 1. A median or mean is scaled to make the median or mean
+        training factor 1, and is NaN in a column that no training row has.
     x_axis_ : ndarray of shape (n_features,)
         The position of each column.
     n_features_in_ : int
@@ -55,7 +59,7 @@ class ProbabilisticQuotientNormalizer(Normalizer):
 
     See Also
     --------
-    HistogramMatchNormalizer : Better with unaligned peaks, huge extra peaks or baseline offsets.
+    HistogramMatchNormalizer : The choice for spectra at full resolution.
 
     References
     ----------
@@ -139,19 +143,54 @@ class ProbabilisticQuotientNormalizer(Normalizer):
         """
         return self._dilution_factors(self._validate_new(X))
 
+    def confidence(self, X: ArrayLike) -> FloatArray:
+        """Say how far each spectrum's dilution factor can be trusted.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Spectra on the training axis.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            From 0 to 1. It is below 0.5, where the other methods warn, for a row that differs from
+            the training rows by more than dilution: a blank, an inverted row or a bad baseline.
+        """
+        return self._confidence(self._validate_new(X))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
     def _learn(
-        self, training: Training, axis: Axis, included: BoolArray, reference: FloatArray | None
+        self, training: Training, axis: Axis, extent: Extent, reference: str | FloatArray
     ) -> tuple[Model, float | None]:
-        width = self.bucket_width
-        if width is not None:
-            width = check_number("bucket_width", width, above=0, otherwise="None")
-        self.reference_ = median_spectrum(training, included) if reference is None else reference
-        model = Quotients.learn(self.reference_, axis, included, width)
-        if reference is None:
-            return model, None
-        if np.isnan(model.log_factors(reference[None])[0]):
-            self._refuse_reference()
-        return model, 0.0
+        width, included = check_width("bucket_width", self.bucket_width), ~self._excluded
+        sizes, n_missing = survey(training, included)
+        complete = most_complete(n_missing, included)
+        counted = complete if width is None else included
+        if not isinstance(reference, str):
+            self.reference_, model = reference, Quotients.learn(reference, axis, counted, width)
+            if np.isnan(model.log_factors(reference[None])[0]):
+                self._refuse_reference()
+            return model, 0.0
+        self.reference_ = training.typical(reference, sizes)
+        if n_missing.any():
+            # An area depends on which values are missing, and a median quotient hardly does.
+            logs = training.map(Quotients.learn(self.reference_, axis, complete, None).log_factors)
+            self.reference_ = training.typical(reference, np.exp2(np.concatenate(logs)))
+        return Quotients.learn(self.reference_, axis, counted, width), None
+
+    def _remarks(self, axis: Axis) -> list[str]:
+        return width_remarks("bucket_width", self.bucket_width, axis)
+
+    def _without_holes(self, block: FloatArray, factors: FloatArray) -> FloatArray:
+        missing = np.isnan(block)
+        if not missing.any():
+            return block
+        return np.where(missing, np.nan_to_num(self.reference_) * factors[:, None], block)
 
     def _publish(self, model: Quotients) -> None:
         with np.errstate(over="ignore"):

@@ -1,15 +1,18 @@
 """Probabilistic quotient normalisation: the median ratio of a row to the reference."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from threading import Lock
+from typing import Self
 
 import numpy as np
 
 from specalign._base.arrays import BoolArray, FloatArray, IntArray
 from specalign._base.axis import Axis
-from specalign._base.reference import column_medians
+from specalign._base.buckets import lay_out_buckets
+from specalign._base.stored import Record
 from specalign.normalize._background import estimate_noise
 from specalign.normalize._columns import bucket_means, has_signal, log_medians, take_columns
+from specalign.normalize._extent import Extent
 from specalign.normalize._training import Training
 
 # In standard deviations of the noise.
@@ -17,8 +20,8 @@ _DEEPEST_DIP = 5
 _PLOTTED_BINS = 100
 
 
-@dataclass(frozen=True)
-class Quotients:
+@dataclass(frozen=True, eq=False)
+class Quotients(Record):
     """Buckets of the included columns, and the reference's level in them."""
 
     included: BoolArray
@@ -31,28 +34,27 @@ class Quotients:
         cls, reference: FloatArray, axis: Axis, included: BoolArray, bucket_width: float | None
     ) -> Self:
         """Lay out the buckets. Without a width, each column is one and all positive ones count."""
-        columns = np.flatnonzero(included)
-        starts = np.arange(len(columns))
+        starts = np.arange(np.count_nonzero(included))
         if bucket_width is not None:
-            distances = np.abs(axis.values[columns] - axis.values[columns[0]])
-            # The nudge keeps a column that lies on an edge, but for rounding, in the later bucket.
-            with np.errstate(over="ignore"):
-                buckets = np.floor(distances / bucket_width + 1e-9).clip(max=2**62)
-            starts = np.flatnonzero(np.diff(buckets, prepend=-1))
+            # Empty ends would let buckets of mere baseline into the stronger half.
+            included = Extent.of_spectrum(reference, included).columns
+            # Mirrored, a falling axis too puts a column on an edge into the later bucket.
+            rising = Axis(-axis.values) if axis.falling else axis
+            starts = lay_out_buckets(rising, included, bucket_width)[0]
         logs = _positive_logs(bucket_means(reference[None, included], starts))
         if bucket_width is not None:
             logs[logs < log_medians(logs)] = np.nan
         return cls(included, starts, logs[0])
 
-    @classmethod
-    def from_state(cls, state: dict[str, Any]) -> Self:
-        """Rebuild the model from `dataclasses.asdict` of it."""
-        return cls(**state)
-
     @property
     def cost(self) -> int:
         """The least work that a row takes, as a number of columns."""
         return 1
+
+    @property
+    def ignores_offset(self) -> bool:
+        """Whether adding a constant to a row leaves its factor alone."""
+        return False
 
     def log_factors(self, block: FloatArray, thresholds: FloatArray | None = None) -> FloatArray:
         """Return log2 of each row's factor; NaN if it has nothing to match."""
@@ -73,19 +75,28 @@ class Quotients:
         return counts.astype(np.float64), edges, -np.inf
 
 
-def median_spectrum(training: Training, included: BoolArray) -> FloatArray:
-    """Return the median of the rows that have signal, each scaled to a mean size of 1."""
+def survey(training: Training, included: BoolArray) -> tuple[FloatArray, IntArray]:
+    """Return each row's mean size, or 0 if it has no signal, and how many rows lack each column."""
 
-    def sizes_of(block: FloatArray, _: FloatArray | None) -> FloatArray:
+    def survey_block(block: FloatArray, _: FloatArray | None) -> FloatArray:
         values = take_columns(block, included)
         shares = np.abs(values, dtype=np.float64) / values.shape[1]
-        return shares.sum(axis=1) * has_signal(values)
+        missing, usable = np.isnan(shares), has_signal(values)
+        shares[missing] = 0
+        with lock:
+            n_missing[included] += missing[usable].sum(axis=0)
+        return shares.sum(axis=1) * usable
 
-    sizes = np.concatenate(training.map(sizes_of))
-    usable = sizes > 0
-    if not usable.any():
-        return np.zeros(len(included))
-    return column_medians(training.X, usable, divisors=sizes[usable], n_jobs=training.n_jobs)
+    n_missing, lock = np.zeros(len(included), dtype=np.int64), Lock()
+    return np.concatenate(training.map(survey_block)), n_missing
+
+
+def most_complete(n_missing: IntArray, included: BoolArray) -> BoolArray:
+    """Return the included columns that are missing least often: a third of them, or more.
+
+    Near its detection limit, a feature shows in a dilute row only when it happens to be high.
+    """
+    return included & (n_missing <= np.quantile(n_missing[included], 1 / 3, method="higher"))
 
 
 def _positive_logs(values: FloatArray) -> FloatArray:

@@ -1,44 +1,43 @@
 """The default method: a reference built from histograms, and a scan of every slide."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
-from specalign._base.arrays import FloatArray, frozen
-from specalign._base.rows import spaced_indices
+from specalign._base.arrays import FloatArray
+from specalign._base.stored import Record
 from specalign.normalize._histograms import CELLS_PER_OCTAVE, N_CELLS, TOP, Histograms, Recipe
 from specalign.normalize._ladder import noise_ladder
 from specalign.normalize._slides import RUNG, best_slides, middle_cell
 from specalign.normalize._training import Training
 
-_MOST_ROWS = 128
 # The reference takes its noise from this share of the rows, and from any within a cell of them.
 _CLEAN_SHARE, _AS_CLEAN = 0.5, 1
+# In cells. Huge extra peaks lift the first estimate, and by emptying the upper cells they lower the
+# best fit. At this charge for straying the two errors about cancel.
+_DOUBLING = 24
 _CELLS = np.arange(N_CELLS)
 
 
-@dataclass(frozen=True)
-class Scan:
+@dataclass(frozen=True, eq=False)
+class Scan(Record):
     """A reference histogram, and the recipe for the histograms that are matched to it."""
 
     recipe: Recipe
     # The reference under more and more noise; all zero if there was nothing to learn from.
     ladder: FloatArray
     noise: float
+    # The cell below which the reference is not compared, however little noise there is.
+    floor: float = 0.0
+    # See `_slides.scan`.
+    doubling: float = CELLS_PER_OCTAVE
 
     @classmethod
     def of_rows(cls, recipe: Recipe, training: Training) -> Self:
         """Learn the reference from evenly spaced training rows."""
-
-        def usable(most_rows: int) -> Histograms:
-            chosen = spaced_indices(len(training.X), most_rows)
-            return Histograms.join_usable(training.map_chosen(recipe.histograms, chosen))
-
-        histograms = usable(_MOST_ROWS)
-        if not len(histograms.counts) and len(training.X) > _MOST_ROWS:
-            histograms = usable(len(training.X))
-        return cls.of_histograms(recipe, histograms)
+        parts = training.map_sample(recipe.histograms, lambda part: ~np.isnan(part.log_tops))
+        return cls.of_histograms(recipe, Histograms.join_usable(parts))
 
     @classmethod
     def of_histograms(cls, recipe: Recipe, histograms: Histograms) -> Self:
@@ -50,7 +49,8 @@ class Scan:
         scan = cls._average(recipe, histograms, np.array(rough))
         scan = cls._average(recipe, histograms, scan.slides(histograms))
         n_values = float(histograms.n_values.mean())
-        ladder = noise_ladder(scan.ladder[0], scan.noise, n_values, recipe.offset_noise)
+        share = (recipe.offset.low + recipe.offset.high) / 2 if recipe.offset else 0.0
+        ladder = noise_ladder(scan.ladder[0], scan.noise, n_values, recipe.offset_noise, share)
         return replace(scan, ladder=ladder)
 
     @classmethod
@@ -63,26 +63,30 @@ class Scan:
         # The noise of a dilute row would pass for signal, so it joins in only above its floor.
         weights = np.clip((_CELLS - noises[:, None] - recipe.margin) / RUNG, 0, 1)
         weights[noises <= noise + _AS_CLEAN] = 1
-        return cls(recipe, np.average(slid, axis=0, weights=weights)[None], max(noise, 0.0))
-
-    @classmethod
-    def from_state(cls, state: dict[str, Any]) -> Self:
-        """Rebuild the model from `dataclasses.asdict` of it."""
-        return replace(cls(**state), recipe=Recipe(**state["recipe"]))
+        counts = np.average(slid, axis=0, weights=weights)
+        floor = np.count_nonzero(np.cumsum(counts[::-1]) > recipe.n_compared)
+        return cls(recipe, counts[None], max(noise, 0.0), float(floor), _DOUBLING)
 
     @property
     def cost(self) -> int:
         """The least work that a row takes, as a number of columns."""
         return 4 * N_CELLS
 
+    @property
+    def ignores_offset(self) -> bool:
+        """Whether adding a constant to a row leaves its factor alone."""
+        return self.recipe.offset_noise > 0
+
     def slides(self, histograms: Histograms) -> FloatArray:
         """Return how many cells above the reference each histogram lies."""
         return best_slides(
             histograms.counts,
             histograms.noise,
-            frozen(self.ladder),
+            self.ladder,
             float(self.noise),
             self.recipe.margin,
+            float(self.floor),
+            float(self.doubling),
         )
 
     def log_factors(self, block: FloatArray, thresholds: FloatArray | None = None) -> FloatArray:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from specalign._base.arrays import FloatArray, unit_scales
-from specalign.normalize._background import LEAST_FOR_OFFSET, OFFSET_SHARE
+from specalign.normalize._background import LEAST_FOR_OFFSET, LOWEST_TENTH
 from specalign.normalize._columns import bucket_means
 
 # Wide enough that shifted peaks and noise matter little.
@@ -16,7 +16,7 @@ def profiles(block: FloatArray) -> FloatArray:
     n_buckets = min(_N_BUCKETS, n_columns)
     levels = bucket_means(block, np.arange(n_buckets) * n_columns // n_buckets) / 2
     if n_columns >= LEAST_FOR_OFFSET:
-        levels -= np.quantile(levels, OFFSET_SHARE, axis=1, keepdims=True, method="lower")
+        levels -= np.quantile(levels, LOWEST_TENTH.low, axis=1, keepdims=True, method="lower")
     return levels
 
 

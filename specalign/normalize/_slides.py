@@ -12,8 +12,6 @@ from specalign._base.kernel import kernel, vector_kernel
 RUNG = 16
 # Cells scanned each way from the start: 1.5 octaves.
 _REACH = 48
-# Cells from the start at which the charge for straying equals the misfit of the best slide.
-_DOUBLING = 32
 # The least that is compared, as a share of the reference's values above its floor.
 _LEAST_SHARE = 0.05
 
@@ -25,23 +23,26 @@ def best_slides(
     ladder: FloatArray,
     reference_noise: float,
     margin: float,
+    least_floor: float,
+    doubling: float,
 ) -> FloatArray:
     """Return the slide of each histogram.
 
     `ladder[0]` is the reference, and each later rung is how it looks under more noise. `noise`
-    and `reference_noise` are cells, and a floor lies `margin` cells above its noise.
+    and `reference_noise` are cells, and a floor lies `margin` cells above its noise, but in the
+    reference never below the cell `least_floor`.
     """
     slides = np.empty(len(counts))
     reference = ladder[0]
-    in_reference = count_above(reference, reference_noise + margin)
+    in_reference = count_above(reference, max(reference_noise + margin, least_floor))
     for row in range(len(counts)):
         in_row = count_above(counts[row], noise[row] + margin)
         n_shared = min(max(in_row, _LEAST_SHARE * in_reference), in_reference)
         start = middle_cell(counts[row], n_shared) - middle_cell(reference, n_shared)
         common_noise = max(noise[row] - start, reference_noise)
         target = between_rungs(ladder, (common_noise - reference_noise) / RUNG)
-        floor = lowered_floor(target, common_noise + margin, n_shared)
-        slides[row] = scan(counts[row], target, floor, start)
+        floor = lowered_floor(target, max(common_noise + margin, least_floor), n_shared)
+        slides[row] = scan(counts[row], target, floor, start, doubling)
     return slides
 
 
@@ -96,18 +97,21 @@ def lowered_floor(counts: FloatArray, floor: float, n_needed: float) -> int:
 
 
 @kernel
-def scan(counts: FloatArray, target: FloatArray, floor: int, start: float) -> float:
+def scan(
+    counts: FloatArray, target: FloatArray, floor: int, start: float, doubling: float
+) -> float:
     """Return the slide near `start` with the least squared difference from `floor` upwards.
 
     A few peaks give a flat and ragged histogram, which fits about as badly at any slide. So the
     worse the best fit, the more is charged for leaving `start`, which is sound for such a row.
+    `doubling` cells away, the charge equals the misfit of the best slide.
     """
     first, n_compared = round(start) - _REACH, len(target) - floor
     moving = damped(counts, floor + first, n_compared + 2 * _REACH)
     costs = squared_differences(moving, damped(target, floor, n_compared))
     misfit = costs[least(costs)]
     for lag in range(len(costs)):
-        costs[lag] += misfit * ((first + lag - start) / _DOUBLING) ** 2
+        costs[lag] += misfit * ((first + lag - start) / doubling) ** 2
     best = least(costs)
     if best == 0 or best == len(costs) - 1:
         return float(first + best)

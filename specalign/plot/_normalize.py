@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from specalign._base.arrays import FloatArray
+from specalign._base.doubt import DOUBTFUL_BELOW
 from specalign._base.extras import import_extra
 from specalign._base.naming import public
 from specalign._base.stored import Stored
@@ -153,11 +154,15 @@ class DilutionFactorDisplay(Stored):
     ----------
     factors : ndarray of shape (n_samples,)
         Above 1 is more concentrated than the reference.
+    confidence : ndarray of shape (n_samples,), default=None
+        The confidence of each factor. Those below 0.5 are ringed.
 
     Attributes
     ----------
     points_ : matplotlib Line2D
         A marker for each factor.
+    doubtful_ : matplotlib Line2D or None
+        A ring around each doubtful factor, if there are any.
     line_ : matplotlib Line2D
         The reference's factor, 1.
     ax_ : matplotlib Axes
@@ -174,8 +179,9 @@ class DilutionFactorDisplay(Stored):
     >>> display = DilutionFactorDisplay.from_estimator(HistogramMatchNormalizer().fit(X))
     """
 
-    def __init__(self, *, factors: FloatArray) -> None:
+    def __init__(self, *, factors: FloatArray, confidence: FloatArray | None = None) -> None:
         self.factors = factors
+        self.confidence = confidence
 
     @classmethod
     def from_estimator(cls, estimator: Any, X: ArrayLike | None = None, *, ax: Any = None) -> Self:
@@ -196,8 +202,8 @@ class DilutionFactorDisplay(Stored):
             The drawn display.
         """
         _canvas.check_fitted(estimator, HistogramMatchNormalizer, ProbabilisticQuotientNormalizer)
-        factors = estimator.dilution_factors_ if X is None else estimator.dilution_factors(X)
-        return cls(factors=factors).plot(ax)
+        factors, confidence = estimator._explain_factors(X)
+        return cls(factors=factors, confidence=confidence).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw the display.
@@ -215,6 +221,13 @@ class DilutionFactorDisplay(Stored):
         ax, ticker = _canvas.one_axes(ax), import_extra("matplotlib.ticker", "plot")
         self.line_ = ax.axhline(1, color=_canvas.GREY, linewidth=1)
         (self.points_,) = ax.plot(self.factors, "o", color=_canvas.BLUE, markersize=3.5)
+        self.doubtful_ = None
+        if self.confidence is not None:
+            rows = np.flatnonzero(np.asarray(self.confidence) < DOUBTFUL_BELOW)
+            if len(rows):
+                style = {"color": _canvas.VERMILION, "fillstyle": "none", "label": "Doubtful"}
+                (self.doubtful_,) = ax.plot(rows, np.take(self.factors, rows), "o", ms=9, **style)
+                ax.legend()
         ax.set_yscale("log", base=2)
         # At least two labelled ticks, however alike the factors are.
         low, high = ax.get_ylim()

@@ -8,6 +8,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.pipeline import make_pipeline
+from sklearn.utils import get_tags
 
 from tests.contract.case import SPECTRUM_TRANSFORMERS, outcome, parametrize
 
@@ -61,6 +62,10 @@ def test_a_missing_value_is_located(case, value, word):
     X = case.make_data()
     estimator = case.new().fit(X)
     X[3, 17] = value
+    if np.isnan(value) and get_tags(estimator).input_tags.allow_nan:
+        assert_array_equal(np.isnan(outcome(estimator, X)), np.isnan(X))
+        assert np.isfinite(estimator.score(X))
+        return
     for method in {"fit", "transform", "score"} & set(dir(estimator)):
         with pytest.raises(ValueError, match=f"{word} in row 3, column 17.*fill"):
             getattr(estimator, method)(X)

@@ -17,7 +17,7 @@ def goldens(data_folder):
     return json.loads((data_folder / "normalize/hmnorm_r_goldens.json").read_text())
 
 
-@pytest.mark.filterwarnings("ignore:.*factor_bounds")
+@pytest.mark.filterwarnings("ignore:.*(factor_bounds|baseline)")
 @pytest.mark.parametrize("index", range(6))
 def test_the_factor_is_the_inverse_of_the_number_that_r_reports(goldens, load, index):
     case = goldens[index]

@@ -8,9 +8,10 @@ from scipy.ndimage import gaussian_filter1d
 from specalign import HistogramMatchNormalizer
 from specalign._base.arrays import frozen
 from specalign.normalize import _classic, _columns, _histograms, _slides
-from specalign.normalize._background import offsets
+from specalign.normalize._background import LOWEST_QUARTER, LOWEST_TENTH
 from specalign.normalize._histograms import N_CELLS, TOP
 from specalign.normalize._ladder import with_noise
+from specalign.normalize._window import gaussian_weights
 
 CELLS = np.arange(N_CELLS)
 
@@ -28,7 +29,14 @@ def hump(rng, centre=700):
 def test_run_means(size):
     X = np.random.default_rng(0).normal(size=(3, 50))
     expected = X[:, : 50 // size * size].reshape(3, -1, size).mean(axis=2)
-    assert_allclose(_columns.run_means(frozen(X), size), expected)
+    assert_allclose(_columns.run_means(X, size), expected)
+
+
+@pytest.mark.parametrize("size", [1, 3, 8])
+def test_runs_continue_across_excluded_columns(rng, size):
+    X, included = rng.normal(size=(3, 90)), rng.random(90) < 0.7
+    expected = _columns.run_means(X[:, included], size)
+    assert_allclose(_columns.run_means(np.where(included, X, np.nan), size, included), expected)
 
 
 def test_bucket_means(rng):
@@ -56,14 +64,16 @@ def test_log_medians(rng, width):
 
 def test_offsets_skip_blanked_stretches():
     row = np.repeat(np.append(np.zeros(56), np.arange(1.0, 201)), 4)
-    assert offsets(np.array([row, 0 * row])).tolist() == [21, 0]
+    assert LOWEST_TENTH.of(np.array([row, 0 * row])).tolist() == [21, 0]
+    assert LOWEST_QUARTER.of(row[None]).tolist() == [np.arange(5, 53).mean()]
 
 
 @pytest.mark.parametrize("size", [1, 2, 5])
 def test_window_heights(rng, size):
     row = np.append(rng.normal(size=30), np.zeros(8))
-    averages = np.convolve(row, np.ones(size) / size, "valid")
-    heights, n_values = _histograms.window_heights(row[None], size, np.array([-0.2]))
+    weights = frozen(rng.random(size))
+    averages = np.correlate(row, weights)
+    heights, n_values = _histograms.window_heights(row[None], weights, np.array([-0.2]))
     assert_allclose(heights[0], np.maximum(averages + 0.2, 0) * (averages != 0), atol=1e-15)
     assert n_values.tolist() == [30]
 
@@ -73,7 +83,7 @@ def test_count_cells(rng, smoothing):
     logs = np.append(rng.uniform(-40, 3, 300), [3, 3, -29, -330])
     positions = TOP + 32 * (logs[logs >= -29] - 3)
     shared = np.maximum(1 - np.abs(positions[:, None] - CELLS), 0).sum(axis=0)
-    found = _histograms.count_cells(logs[None], np.array([3.0]), _histograms._bell(smoothing))
+    found = _histograms.count_cells(logs[None], np.array([3.0]), gaussian_weights(32 * smoothing))
     assert_allclose(found[0], gaussian_filter1d(shared, 32 * smoothing, mode="constant"), atol=1e-9)
 
 
@@ -87,7 +97,7 @@ def slow_scan(counts, target, floor, start):
     slides = round(start) + np.arange(-48, 49)
     moved = [np.interp(CELLS + slide, CELLS, counts, 0, 0) for slide in slides]
     costs = ((np.power(moved, 0.75) - target**0.75)[:, floor:] ** 2).sum(axis=1)
-    costs += costs.min() * ((slides - start) / 32) ** 2
+    costs += costs.min() * ((slides - start) / 24) ** 2
     best = costs.argmin()
     if best in (0, 96):
         return slides[best]
@@ -105,19 +115,23 @@ def test_middle_cell_is_the_interquartile_mean(rng):
 def test_scan(rng, floor, start):
     counts, target = hump(rng, 720), hump(rng)
     expected = slow_scan(counts, target, floor, start)
-    assert _slides.scan(counts, target, floor, start) == pytest.approx(expected)
+    assert _slides.scan(counts, target, floor, start, 24.0) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("noise", [0.0, 570.3, 640.0, 900.0])
-def test_best_slides(rng, noise):
+@pytest.mark.parametrize("least_floor", [0, 660])
+def test_best_slides(rng, noise, least_floor):
     counts, ladder = hump(rng, 730), np.array([hump(rng, 700 + rung) for rung in range(4)])
-    in_reference = ladder[0, 574:].sum()
+    in_reference = ladder[0, max(574, least_floor) :].sum()
     n = np.clip(counts[round(noise + 74) :].sum(), 0.05 * in_reference, in_reference)
     start = slow_middle(counts, n) - slow_middle(ladder[0], n)
     common = max(noise - start, 500)
     target = np.array([np.interp((common - 500) / 16, range(4), cell) for cell in ladder.T])
-    floor = max(c for c in range(round(common + 74) + 1) if target[c:].sum() >= n * (1 - 1e-9))
-    found = _slides.best_slides(counts[None], np.array([noise]), frozen(ladder), 500.0, 74.0)
+    highest = max(round(common + 74), least_floor)
+    floor = max(c for c in range(highest + 1) if target[c:].sum() >= n * (1 - 1e-9))
+    found = _slides.best_slides(
+        counts[None], np.array([noise]), frozen(ladder), 500.0, 74.0, float(least_floor), 24.0
+    )
     assert found[0] == pytest.approx(slow_scan(counts, target, floor, start))
 
 
@@ -129,7 +143,7 @@ def test_a_histogram_with_noise_is_that_of_noisy_values(offset_noise):
     noise = rng.normal(size=len(values))
     offset = np.quantile(values + offset_noise * noise, 0.1)
     expected = np.histogram(values + noise - offset, edges)[0]
-    found = with_noise(1.0 * np.histogram(values, edges)[0], 600, len(values), offset_noise)
+    found = with_noise(1.0 * np.histogram(values, edges)[0], 600, len(values), offset_noise, 0.1)
     by_octave = [counts[576:832].reshape(-1, 32).sum(axis=1) for counts in (found, expected)]
     assert_allclose(*by_octave, rtol=0.03)
 
@@ -158,6 +172,6 @@ def test_kernels_compile_once_per_float_width():
     for form in (X, np.asfortranarray(X), frozen(X), X.astype(np.float32), X.astype(int), X[:1]):
         for options in ({}, {"reference": 0, "exclude": (5, 9)}, {"noise": (0, 50)}):
             HistogramMatchNormalizer(**options).fit(form).score(form)
-    assert len(_columns.run_means.signatures) == len(_columns.divide_rows.signatures) == 2
+    assert len(_columns._run_means.signatures) == len(_columns.divide_rows.signatures) == 2
     for kernel in (_histograms.window_heights, _histograms.count_cells, _slides.best_slides):
         assert len(kernel.signatures) == 1

@@ -60,12 +60,12 @@ def test_excluded_ranges_are_divided_but_play_no_part(make):
     assert_array_equal(normalizer.fit_transform(flooded), flooded / factors[:, None])
 
 
-@pytest.mark.parametrize(("column", "exclude"), [(3, (0, 10)), (2050, None)])
-def test_nan_is_found_in_columns_that_the_estimate_skips(column, exclude):
-    rows = np.pad(X, ((0, 0), (0, 3)))
-    normalizer = HistogramMatchNormalizer(exclude=exclude).fit(rows)
-    rows[5, column] = np.nan
-    with pytest.raises(ValueError, match=f"NaN in row 5, column {column}"):
+@pytest.mark.parametrize(("column", "value"), [(3, np.inf), (2030, np.nan), (6000, np.nan)])
+def test_bad_values_are_found_in_columns_that_the_estimate_skips(column, value):
+    rows = np.pad(X, ((0, 0), (0, 4000)))
+    normalizer = HistogramMatchNormalizer(exclude=(0, 10)).fit(rows)
+    rows[5, column] = value
+    with pytest.raises(ValueError, match=f"in row 5, column {column}"):
         normalizer.transform(rows)
 
 
@@ -251,3 +251,9 @@ def test_a_grid_search_chooses_between_the_two():
     grid = {"normalize": candidates, "normalize__reference": ["median", 0]}
     search = GridSearchCV(Pipeline([("normalize", candidates[0])]), grid, cv=2).fit(rows)
     assert isinstance(search.best_params_["normalize"], HistogramMatchNormalizer)
+
+
+@every_method
+def test_under_the_mean_rule_the_mean_spectrum_has_factor_one(make):
+    rows = X[:1] * np.array([[1], [1.2], [3.8]])
+    assert make("mean").fit(rows).dilution_factors_ == pytest.approx([0.5, 0.6, 1.9], rel=0.02)

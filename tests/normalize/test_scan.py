@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.signal import lfilter
+from scipy.signal import fftconvolve, lfilter
 
 from specalign import HistogramMatchNormalizer
+from specalign import ProbabilisticQuotientNormalizer as Quotients
 from specalign.datasets import make_nmr_spectra
 
 
@@ -63,6 +64,7 @@ def test_factors_follow_the_row_and_ignore_the_unit(n_columns, reference):
         assert_allclose(normalizer.fit(unit * X).dilution_factors_, expected, rtol=1e-12)
 
 
+@pytest.mark.filterwarnings("ignore:.*baseline")
 def test_an_offset_changes_no_factor(data):
     normalizer = HistogramMatchNormalizer().fit(data.X)
     assert_allclose(normalizer.dilution_factors(data.X + 0.5), normalizer.dilution_factors_)
@@ -126,7 +128,7 @@ def test_the_reference_histogram_lies_at_the_normalised_intensities():
 
 @pytest.mark.parametrize(
     ("level", "memory", "median", "worst"),
-    [(0.05, 0, 0.004, 0.02), (0.5, 0, 0.02, 0.12), (0.25, 0.6, 0.02, 0.15)],
+    [(0.05, 0, 0.004, 0.02), (0.5, 0, 0.007, 0.06), (0.25, 0.6, 0.02, 0.15)],
     ids=["light", "heavy", "correlated"],
 )
 def test_real_urine_under_noise(urine, level, memory, median, worst):
@@ -145,3 +147,50 @@ def test_real_replicates_agree(load):
 def test_a_real_pedestal_is_not_matched(load):
     low, high = HistogramMatchNormalizer().fit(load("normalize/urine_pair")["X"]).dilution_factors_
     assert 5 < high / low < 8  # the ratio of the areas is 6.7
+
+
+def test_crowded_peaks_are_not_taken_for_noise():
+    X = np.tile(make_nmr_spectra(1, 2048, random_state=0).X, 16) * np.array([[0.2], [1], [3]])
+    assert_allclose(HistogramMatchNormalizer().fit(X).dilution_factors_, [0.2, 1, 3])
+
+
+def test_broader_lines_are_not_read_as_dilution(urine):
+    normalizer, X, truth, _ = urine
+    line = 1 / (1 + (np.arange(-200, 201) / 6.5) ** 2)  # 2.8 Hz more
+    found = normalizer.dilution_factors(fftconvolve(X, [line / line.sum()], "same"))
+    assert np.median(np.abs(np.log(found / truth))) < 0.006
+
+
+@pytest.mark.parametrize("change", ["fewer points", "empty ends", "cropped"])
+@pytest.mark.parametrize("buckets", [False, True])
+def test_factors_do_not_hang_on_the_axis(load, change, buckets):
+    cohort = load("normalize/urine_cohort")
+    X = cohort["X"][::4].astype(float)
+    x = np.arange(X.shape[1])
+    ends = np.random.default_rng(0).normal(0, np.diff(X[:, :1000]).std(), (2, len(X), 15000))
+    ends += np.array([X[:, :1000].mean(axis=1), X[:, -200:].mean(axis=1)])[..., None]
+    other = {
+        "fewer points": (X[:, ::4], x[::4]),
+        "empty ends": (np.hstack([ends[0], X, ends[1]]), np.arange(-15000, len(x) + 15000)),
+        "cropped": (X[:, 1600:-600], x[1600:-600]),
+    }[change]
+    normalizer = Quotients(bucket_width=128) if buckets else HistogramMatchNormalizer()
+    before, after = (
+        normalizer.set_params(x_axis=axis).fit(rows).dilution_factors_
+        for rows, axis in ((X, x), other)
+    )
+    assert np.quantile(errors(after, before), 0.9) < (0.02 if buckets else 0.01)
+
+
+def test_unrelated_columns_are_not_averaged():
+    rng = np.random.default_rng(0)
+    dilutions = rng.lognormal(0, 0.6, 20)
+    X = dilutions[:, None] * rng.lognormal(8, 2, 5000) * rng.lognormal(0, 0.2, (20, 5000))
+    found = HistogramMatchNormalizer().fit(X).dilution_factors_
+    assert_array_equal(found, HistogramMatchNormalizer(average=1).fit(X).dilution_factors_)
+    assert errors(found, dilutions).max() < 0.05
+
+
+def test_a_given_reference_gives_every_batch_the_same_factors(data):
+    first, second = (HistogramMatchNormalizer(data.X[0]).fit(part) for part in np.split(data.X, 2))
+    assert_array_equal(first.dilution_factors(data.X), second.dilution_factors(data.X))

@@ -53,3 +53,13 @@ def test_factors_are_those_of_the_training_rows_or_of_new_ones():
 def test_an_unfitted_normalizer_is_refused(display):
     with pytest.raises(NotFittedError):
         display.from_estimator(HistogramMatchNormalizer(), X)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_doubtful_factors_are_ringed():
+    rows = np.vstack([X, -X[0]])
+    normalizer = HistogramMatchNormalizer().fit(rows)
+    assert DilutionFactorDisplay.from_estimator(normalizer, X).doubtful_ is None
+    for given in (None, rows):
+        rings = DilutionFactorDisplay.from_estimator(normalizer, given).doubtful_
+        assert_array_equal(rings.get_data(), [[3], normalizer.dilution_factors_[3:]])
