@@ -17,6 +17,13 @@ One pair of groups is aligned in `_pairs/`:
 4. `_affine_path` finds the best path by dynamic programming.
 5. `_time_map` turns the path into times, which `_refinement` takes to a fraction of a sample.
 6. `_agreement` rates the result.
+
+A whole trace takes the place of that in `_whole/`:
+
+1. `_kind` tells it from a group.
+2. `_shapes` measures the peak width, and takes out baselines and heights.
+3. `_shift_path` finds the best path over shifts, and `_stiff_map` smooths it.
+4. `_trace_map` runs those steps, and rates the path against its best rival.
 """
 
 from specalign.chromatograms._estimator import ChromatogramAligner

@@ -37,16 +37,17 @@ from specalign.chromatograms._runs._reference import (
     choose_reference,
     collect_votes,
     from_usual_clock,
-    read_candidate,
+    require_short_groups,
     time_scales,
 )
 from specalign.chromatograms._runs._time_maps import Reference, TimeMaps, map_runs
 from specalign.chromatograms._runs._warping import run_scores, warp
+from specalign.chromatograms._whole._kind import WholeTraces, choose_kind
 
 
 @public("specalign")
 class ChromatogramAligner(Stored, TransformerMixin, BaseEstimator):
-    """Align the fragment chromatograms of each analyte across runs, as in DIA and SRM.
+    """Align chromatograms across runs: the fragment groups of DIA and SRM, or whole traces.
 
     A sample is a run. X has the shape (runs, points), (runs, fragments, points) or (runs,
     analytes, fragments, points), with NaN for padding and for what was not measured. Each group is
@@ -61,6 +62,15 @@ class ChromatogramAligner(Stored, TransformerMixin, BaseEstimator):
         only noise, is borrowed from a training run.
     method : {"refined", "classic"}, default="refined"
         "refined" maps times to a fraction of a sample. "classic" is DIAlign, with whole samples.
+    kind : {"auto", "groups", "whole"}, default="auto"
+        "whole" gives the one long trace of each run, such as that of GC, HPLC or a diode array, a
+        stiff map that ignores baselines and heights. `similarity` and the parameters from
+        `global_fit` to `overlap` are for "groups" only. "auto" takes one analyte with clear peaks
+        for a whole trace if it has 300 points, or four peaks in a single channel, unless
+        `anchors`, a `mode` or the classic method is given.
+    max_shift : float, default=None
+        The largest shift of a whole trace, in the unit of time. None searches a sixth of the
+        trace, but 10 to 150 peak widths.
     mode : {"hybrid", "local", "global"}, default="hybrid"
         "local" aligns each group freely, "global" applies the run's global fit alone, and
         "hybrid" keeps each path near that fit. It needs 10 analytes with signal, or 3 `anchors`,
@@ -120,6 +130,8 @@ class ChromatogramAligner(Stored, TransformerMixin, BaseEstimator):
 
     Attributes
     ----------
+    kind_ : {"groups", "whole"}
+        What the data were taken for.
     reference_ : ndarray
         The reference run, in the layout of one run of X.
     reference_runs_ : ndarray of shape (n_analytes,)
@@ -160,6 +172,8 @@ class ChromatogramAligner(Stored, TransformerMixin, BaseEstimator):
         reference: str | int | ArrayLike = "central",
         *,
         method: str = "refined",
+        kind: str = "auto",
+        max_shift: float | None = None,
         mode: str = "hybrid",
         similarity: str = "dotProductMasked",
         time_channel: bool = False,
@@ -188,6 +202,8 @@ class ChromatogramAligner(Stored, TransformerMixin, BaseEstimator):
     ) -> None:
         self.reference = reference
         self.method = method
+        self.kind = kind
+        self.max_shift = max_shift
         self.mode = mode
         self.similarity = similarity
         self.time_channel = time_channel
@@ -252,11 +268,14 @@ class ChromatogramAligner(Stored, TransformerMixin, BaseEstimator):
             boundaries = _validation.check_boundaries(self.boundaries, runs.shape[1])
             expected = _validation.check_expected_times(self.expected_times, runs.shape[1])
             chosen, row = choose_reference(self.reference, runs, rows.shape[1:], self.n_jobs)
-            groups = read_candidate(chosen, 0)
+            groups = chosen.run(0)
             if not is_option(self.reference, "central") and not groups.usable.any():
                 refuse("reference", self.reference, "a run with a trace that is not flat")
+            whole = choose_kind(self.kind, self.max_shift, groups, settings, known is not None)
+            if whole is None:
+                require_short_groups(groups)
             fitter = Fitter(linear, span, **time_scales(groups))
-            reference = Reference(groups, settings, fitter, factor, self.n_jobs)
+            reference = Reference(groups, settings, fitter, factor, self.n_jobs, whole=whole)
 
             data, lenders = borrow_absent(reference, chosen.data[0], runs)
             groups = replace(chosen, data=data[None]).run(0)
@@ -279,7 +298,8 @@ class ChromatogramAligner(Stored, TransformerMixin, BaseEstimator):
             self.boundaries_, self.apexes_ = peaks.limits[:, ::2].copy(), peaks.limits[:, 1].copy()
             self._settings, self._fitter = settings.to_state(), fitter.to_state()
             self._peak_model = replace(peaks, subtract_baseline=subtract).to_state()
-            self._anchors = reference.anchors
+            self.kind_ = "whole" if whole else "groups"
+            self._anchors, self._whole = reference.anchors, whole and whole.to_state()
             self._tolerance_factor, self._output, self._fill = factor, output, fill
         return self
 
@@ -351,7 +371,7 @@ class ChromatogramAligner(Stored, TransformerMixin, BaseEstimator):
             batches.append(measures)
             drifts += maps.drifts
         measures = Measures.joined(batches)
-        warn_of_runs(measures, "table")
+        warn_of_runs(measures, "table", self.kind_ == "whole")
         limits, areas, confidence, truncated = measures.reported(peaks)
         analytes: Any = slice(None) if rows.ndim == 4 else 0
         return RunAlignment(
@@ -397,7 +417,7 @@ class ChromatogramAligner(Stored, TransformerMixin, BaseEstimator):
         rows, known = _validation.new_runs(self, X, anchors)
         batches = self._measured(self._reference(), Runs.of(rows, self.x_axis_), known)
         measures = Measures.joined([batch[-1] for batch in batches])
-        warn_of_runs(measures, "table")
+        warn_of_runs(measures, "table", self.kind_ == "whole")
         reported = measures.reported(self._peaks())
         return peak_table(self.apexes_, *reported, runs=runs, analytes=analytes)
 
@@ -465,7 +485,7 @@ class ChromatogramAligner(Stored, TransformerMixin, BaseEstimator):
     def _upgrade(cls, state: dict[str, Any], release: Release) -> None:
         super()._upgrade(state, release)
         if release < (0, 2, 0) and "reference_" in state:
-            state["_labels"], state["_peak_model"] = None, {}
+            state |= {"kind_": "groups", "_whole": None, "_labels": None, "_peak_model": {}}
 
     def _reference_run(self) -> Runs:
         return Runs.of(self.reference_[None], self.x_axis_, "the reference")
@@ -478,6 +498,7 @@ class ChromatogramAligner(Stored, TransformerMixin, BaseEstimator):
             self._tolerance_factor,
             self.n_jobs,
             self._anchors,
+            self._whole and WholeTraces.from_state(self._whole),
         )
 
     def _peaks(self) -> Peaks:
@@ -525,7 +546,11 @@ class ChromatogramAligner(Stored, TransformerMixin, BaseEstimator):
         if self._output == "areas":
             measures = Measures.joined([b[-1] for b in self._measured(reference, runs, known)])
             peaks, marked = self._peaks(), self._fill == "nan"
-            warn_of_runs(measures, "areas" if marked and peaks.per_run else "filled areas")
+            warn_of_runs(
+                measures,
+                "areas" if marked and peaks.per_run else "filled areas",
+                self.kind_ == "whole",
+            )
             return (measures.reported(peaks)[1] if marked else measures.areas).astype(
                 float_dtype(X)
             )
@@ -533,7 +558,7 @@ class ChromatogramAligner(Stored, TransformerMixin, BaseEstimator):
         for batch, loaded, maps, measures in self._measured(reference, runs, known):
             warp(loaded, maps.times, self._fill, out[batch], self.n_jobs, reference.groups.present)
             batches.append(measures)
-        warn_of_runs(Measures.joined(batches), "traces")
+        warn_of_runs(Measures.joined(batches), "traces", self.kind_ == "whole")
         return out.reshape(len(X), *self._row_shape())
 
 

@@ -87,6 +87,8 @@ def measure_peaks(
     for block, found in zip(blocks, run_blocks(work, blocks, n_jobs=reference.n_jobs), strict=True):
         for array, values in zip(measures, found, strict=True):
             block.put(array, values)
+    if maps.confidence is not None:
+        return measures._replace(match=maps.confidence, confidence=maps.confidence)
     return measures
 
 

@@ -6,7 +6,7 @@ from specalign._base.doubt import warn_of_doubts
 from specalign.chromatograms._runs._areas import Measures
 
 
-def warn_of_runs(measures: Measures, form: str) -> None:
+def warn_of_runs(measures: Measures, form: str, whole: bool) -> None:
     """Warn of runs whose peaks are mostly doubtful, and of what the `form` of the result hides.
 
     A "table" shows every flag. "areas" hide truncation, and "filled areas" missing peaks too.
@@ -35,4 +35,9 @@ def warn_of_runs(measures: Measures, form: str) -> None:
         "most of their peaks are noise, unlike the reference's, or one of several. Unless these "
         "are blanks, look at them with GroupDisplay, and pass expected_times or anchors."
     )
+    if whole:
+        advice = (
+            "another map fits them nearly as well. Look at them with GroupDisplay; set max_shift "
+            "just above the largest real shift, or choose a reference that shares more peaks."
+        )
     warn_of_doubts(typical, advice, causes=causes, noun="run")

@@ -77,12 +77,10 @@ def time_scales(run: Groups) -> dict[str, Any]:
     }
 
 
-def read_candidate(runs: Runs, row: int) -> Groups:
-    """Read a run that may become the reference, and refuse one that is too long for that."""
-    run = runs.run(row)
+def require_short_groups(run: Groups) -> None:
+    """Refuse a reference whose longest group is too long to be compared point by point."""
     longest = int(run.lengths.argmax())
     require_few_cells(run.lengths[longest], run.lengths[longest], run.names[longest])
-    return run
 
 
 def choose_reference(
@@ -137,7 +135,7 @@ def borrow_absent(reference: Reference, own: FloatArray, runs: Runs) -> tuple[Fl
     for row in spaced_indices(len(runs.data), _MOST_CANDIDATES).tolist():
         if not undetected.any():
             break
-        run, offered = runs.load(slice(row, row + 1)), read_candidate(runs, row)
+        run, offered = runs.load(slice(row, row + 1)), runs.run(row)
         tallest = Tallest.of(offered)
         clear = tallest.signal_to_noise >= _CLEAR
         better = (absent & offered.usable) | (undetected & clear)
@@ -208,9 +206,7 @@ def _central_run(runs: Runs, n_jobs: int | None) -> int:
     Distances are capped, so that a wrong peak counts no more than a missing one.
     """
     rows = spaced_indices(len(runs.data), _MOST_CANDIDATES)
-    found = run_blocks(
-        lambda row: Tallest.of(read_candidate(runs, row)), rows.tolist(), n_jobs=n_jobs
-    )
+    found = run_blocks(lambda row: Tallest.of(runs.run(row)), rows.tolist(), n_jobs=n_jobs)
     apexes, ratios, heights = np.moveaxis(found, 1, 0)
     seen = heights.any(axis=0)
     if not seen.any():

@@ -18,6 +18,8 @@ from specalign.chromatograms._pairs._similarity import compare, gaps_and_maxima
 from specalign.chromatograms._pairs._smoothing import smoothed
 from specalign.chromatograms._pairs._time_map import mapped_times, strongest_matches
 from specalign.chromatograms._runs._blocks import Block, Runs
+from specalign.chromatograms._whole._kind import WholeTraces, only_trace
+from specalign.chromatograms._whole._trace_map import Template, TraceMap
 
 # From how many anchors on a global fit may constrain a path: found ones may be wrong.
 _LEAST_FOUND_ANCHORS, _LEAST_GIVEN_ANCHORS = 10, 3
@@ -41,6 +43,13 @@ class Reference:
     n_jobs: int | None
     # The user's apex times in it, if `fit` had any.
     anchors: FloatArray | None = None
+    # None for fragment groups.
+    whole: WholeTraces | None = None
+
+    @cached_property
+    def template(self) -> Template | None:
+        """A whole trace as it is compared."""
+        return self.whole.template(self.groups) if self.whole else None
 
     @cached_property
     def smoothed(self) -> Groups:
@@ -68,10 +77,14 @@ class TimeMaps(NamedTuple):
     # (runs, analytes): which groups had something to align. The others follow the global fit.
     matched: BoolArray
     drifts: list[Drift]
+    # (runs, 1): how sure the map of each whole trace is. Groups are rated by their peaks.
+    confidence: FloatArray | None = None
 
 
 def map_runs(reference: Reference, runs: Runs, anchors: FloatArray | None) -> TimeMaps:
     """Map a batch of loaded runs. `anchors` holds the user's apex times in them."""
+    if reference.template:
+        return _map_whole_traces(reference, reference.template, runs)
     drifts, blocks = fit_drifts(reference, runs, anchors), runs.blocks(reference.groups.lengths)
     times = np.full((len(drifts), *reference.groups.times.shape), np.nan)
     matched = np.empty(runs.shape[:2], dtype=np.bool_)
@@ -138,6 +151,23 @@ def map_block(
         paths = best_paths(matrices, bands, gaps, settings.overlap, a.times.shape[1])
         times, matched = mapped_times(a, b, paths, predicted, settings.classic)
     return np.where(a.measured, times, np.nan), matched
+
+
+def _map_whole_traces(reference: Reference, template: Template, runs: Runs) -> TimeMaps:
+    """Map one trace in each run. That map is the run's global fit too."""
+
+    def map_run(row: int) -> TraceMap:
+        run = runs.run(row).limited_to(reference.groups.present)
+        return template.map(*only_trace(run))
+
+    maps = run_blocks(map_run, range(len(runs.data)), n_jobs=reference.n_jobs)
+    times = np.full((len(maps), *reference.groups.times.shape), np.nan)
+    times[:, 0, : len(template.times)] = [found.times for found in maps]
+    no_anchor = np.full(1, np.nan)
+    fits = [GlobalFit(template.times, found.times - template.times, 0.0) for found in maps]
+    drifts = [Drift(no_anchor, no_anchor, fit, np.inf, 1.0) for fit in fits]
+    matched = np.array([[found.matched] for found in maps])
+    return TimeMaps(times, matched, drifts, np.array([[found.confidence] for found in maps]))
 
 
 def _find_anchors(

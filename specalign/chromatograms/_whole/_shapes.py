@@ -14,6 +14,8 @@ _BASELINE_SPAN = 10
 _CLEAR_IN_NOISE = 8
 # Nor does it count below this share of the tall peaks, where a trace without noise has ripples.
 _CLEAR_IN_TALL = 0.01
+# Widths are taken from peaks of at least this share, whose shapes are not their neighbours'.
+_MEASURED_IN_TALL = 0.05
 # The tallest peak may be the solvent, so this one in rank stands for the tall ones.
 _RANK_OF_TALL = 3
 # In peak widths: the standard deviation of the window in which a peak is brought to size.
@@ -23,25 +25,25 @@ _ENERGY_AT_FLOOR = 0.02
 _MAD_TO_SD = 1.4826
 
 
-def peak_width(traces: FloatArray) -> float:
-    """Return the usual width at half height of the clear peaks, in points; NaN if there are none.
+def clear_peak_widths(traces: FloatArray) -> FloatArray:
+    """Return the width at half height of each clear peak, in points.
 
     Noise cuts a wide peak into narrow ones, so the smoothing is raised until it suits the width.
     """
-    total, width, smoothing = _scaled(traces).sum(axis=0), np.nan, 0.7
+    total, widths, smoothing = _scaled(traces).sum(axis=0), np.empty(0), 0.7
     noise = _noise(total[None])[0]
     while smoothing < len(total):
         smooth = gaussian_filter1d(total, smoothing, mode="nearest")
         apexes, found = find_peaks(smooth, prominence=_CLEAR_IN_NOISE * noise / smoothing**0.5)
         if len(apexes):
-            clear = found["prominences"] >= 5 * _CLEAR_IN_TALL * _tall(found["prominences"])
-            width = float(np.median(peak_widths(smooth, apexes[clear])[0]))
-            if width <= 2 * POINTS_PER_WIDTH * smoothing:
+            clear = found["prominences"] >= _MEASURED_IN_TALL * _tall(found["prominences"])
+            widths = peak_widths(smooth, apexes[clear])[0]
+            if np.median(widths) <= 2 * POINTS_PER_WIDTH * smoothing:
                 break
-        elif width > 0:
+        elif len(widths):
             break
         smoothing *= 2
-    return width
+    return widths
 
 
 def peak_shapes(traces: FloatArray, at: FloatArray, step: float, span: float) -> FloatArray:

@@ -2,12 +2,17 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
 from specalign._base.arrays import FloatArray, IntArray, frozen
-from specalign.chromatograms._whole._shapes import POINTS_PER_WIDTH, peak_shapes, peak_width, sample
+from specalign.chromatograms._whole._shapes import (
+    POINTS_PER_WIDTH,
+    clear_peak_widths,
+    peak_shapes,
+    sample,
+)
 from specalign.chromatograms._whole._shift_path import STRIDE, best_path
 from specalign.chromatograms._whole._stiff_map import stiff_shifts, trend_of
 
@@ -29,29 +34,29 @@ class TraceMap(NamedTuple):
     """Where a run has each point of the reference."""
 
     times: FloatArray
-    # 0 if either trace has no peak, in which case nothing has moved.
-    confidence: float
+    confidence: float = 0.0
+    # False if either trace has no peak, in which case nothing has moved.
+    matched: bool = False
+
+
+def widths_in_time(times: FloatArray, traces: FloatArray) -> FloatArray:
+    """Return the width at half height of each clear peak."""
+    if len(times) < _LEAST_POINTS:
+        return np.empty(0)
+    even, cycle = _evenly_sampled(times, traces)
+    return clear_peak_widths(even) * cycle
 
 
 @dataclass(frozen=True)
 class Template:
-    """A reference trace on an even time axis, as it is compared."""
+    """A reference trace, as it is compared."""
 
     times: FloatArray
     # (channels, points).
     traces: FloatArray
     # The usual width of its peaks at half height, in the unit of time; NaN if it has none.
     width: float
-
-    @classmethod
-    def of(cls, times: FloatArray, traces: FloatArray, width: float | None = None) -> Self:
-        """Prepare a reference, and measure its peak width unless that is given."""
-        if len(times) < _LEAST_POINTS:
-            return cls(times, traces, np.nan)
-        if width is None:
-            even, cycle = _evenly_sampled(times, traces)
-            width = peak_width(even) * cycle
-        return cls(times, traces, width)
+    max_shift: float | None
 
     @cached_property
     def _step(self) -> float:
@@ -66,20 +71,21 @@ class Template:
     def _shapes(self) -> FloatArray:
         return frozen(self._shapes_on(self._grid, self.times, self.traces))
 
-    def map(self, times: FloatArray, traces: FloatArray, max_shift: float | None) -> TraceMap:
-        """Map a run that has the same channels, by at most `max_shift`."""
+    def map(self, times: FloatArray, traces: FloatArray) -> TraceMap:
+        """Map a run that has the same channels."""
         if np.isnan(self.width) or len(times) < _LEAST_POINTS:
-            return TraceMap(self.times, 0.0)
+            return TraceMap(self.times)
         span, size = self.width / self._step, len(self._grid)
         limit = np.clip(_SHARE_SEARCHED * size, _LEAST_SEARCHED * span, _MOST_SEARCHED * span)
-        if max_shift is not None:
-            limit = min(max_shift / self._step, size + np.ptp(times) / self._step)
+        if self.max_shift is not None:  # but no further than the two can overlap
+            reach = max(times[-1] - self.times[0], self.times[-1] - times[0])
+            limit = min(self.max_shift, reach) / self._step
         # The run is kept beyond the reference's ends, as far as a shift can reach.
         margin = int(np.ceil(limit))
         grid = self.times[0] + self._step * np.arange(-margin, size + margin)
         run = self._shapes_on(grid, times, traces)
         if not (run.any() and self._shapes.any()):
-            return TraceMap(self.times, 0.0)
+            return TraceMap(self.times)
 
         # A drift that grows is dear to follow across a long gap between peaks, so a second search
         # charges only for leaving the trend of the first.
@@ -94,7 +100,7 @@ class Template:
         shifts = stiff_shifts(self._shapes, run, search.shifts(path), span) - margin
         shifts = np.interp(self.times, self._grid, shifts.clip(-limit, limit)) * self._step
         mapped = np.maximum.accumulate(self.times + shifts)
-        return TraceMap(mapped, lead / (lead + _CONVINCING_LEAD**2))
+        return TraceMap(mapped, lead / (lead + _CONVINCING_LEAD**2), matched=True)
 
     def _shapes_on(self, grid: FloatArray, times: FloatArray, traces: FloatArray) -> FloatArray:
         """Return a trace's peak shapes at the times of `grid`, with 0 where it has no data."""
