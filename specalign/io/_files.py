@@ -8,7 +8,7 @@ import reprlib
 import secrets
 import shutil
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any, NoReturn, TypeAlias
@@ -159,8 +159,10 @@ def file_kind(path: Path) -> str:
 
 
 @contextmanager
-def replacing(path: Path, encoding: str = "utf-8") -> Iterator[IO[str]]:
-    """Write text that takes the place of `path` only once all of it is on disk."""
+def replacing(
+    path: Path, encoding: str = "utf-8", check: Callable[[Path], None] | None = None
+) -> Iterator[IO[str]]:
+    """Write text that takes the place of `path` only once all is on disk, and passes `check`."""
     target = path.resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"{path} cannot be written: its folder does not exist.")
@@ -178,6 +180,8 @@ def replacing(path: Path, encoding: str = "utf-8") -> Iterator[IO[str]]:
                 stream.close()
             file.flush()
             os.fsync(file.fileno())
+        if check:
+            check(draft)
         if target.exists():
             shutil.copymode(target, draft)
         draft.replace(target)

@@ -2,6 +2,8 @@
 
 import csv
 import hashlib
+from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +12,7 @@ from specalign._base.arrays import BoolArray, FloatArray, IntArray
 from specalign._base.naming import public
 from specalign._base.points import check_points
 from specalign._base.stored import Stored
-from specalign.io._files import PathLike, check_path, replacing
+from specalign.io._files import PathLike, check_path, fail, replacing
 from specalign.io._ms._point_table import JSMS_HEADER, PointTable
 from specalign.io._stores._protocol import (
     UNASSIGNED,
@@ -98,7 +100,18 @@ class CsvPointStore(Stored):
         for (role, values), name in zip(ids.items(), JSMS_HEADER[3:], strict=True):
             columns[roles.get(role, len(names))] = values
             names += [name] * (role not in roles)
-        edit_table(table, columns, changed, names)
+
+        def check(draft: Path) -> None:
+            with suppress(ValueError):
+                if all(map(np.array_equal, CsvPointStore(draft).read(), (found.points(), new))):
+                    return
+            fail(
+                self.path,
+                "with columns for the traces it would not read back the same, so nothing was "
+                "written; mend its header, or save its points with write_points",
+            )
+
+        edit_table(table, columns, changed, names, check)
 
 
 def write_points(path: PathLike, points: ArrayLike, labels: ArrayLike | None = None) -> None:

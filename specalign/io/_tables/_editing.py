@@ -1,9 +1,10 @@
 """Changing some cells of a table in its file, and no other character."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from itertools import count
+from pathlib import Path
 
 from specalign._base.arrays import BoolArray, IntArray
 from specalign.io._files import replacing
@@ -17,12 +18,17 @@ _CONTENT = re.compile(r'[^\s"]+|(?<=")(?=")|\Z')
 
 
 def edit_table(
-    table: Table, columns: Mapping[int, IntArray], changed: BoolArray, names: Sequence[str]
+    table: Table,
+    columns: Mapping[int, IntArray],
+    changed: BoolArray,
+    names: Sequence[str],
+    check: Callable[[Path], None],
 ) -> None:
     """Put whole numbers into `columns`, in the rows that `changed`.
 
     Columns past the table's last are added to every row. `names` has the title of every column;
-    those that the file lacks are written.
+    those that the file lacks are written. That could change how the table is read, so the new
+    file must then pass `check`.
     """
     width, separator = len(table.header), table.dialect.separator
     present = {column: values for column, values in columns.items() if column < width}
@@ -30,7 +36,9 @@ def edit_table(
     rows = zip(map(int, table.lines), count())
     next_line, row = next(rows)
     with (
-        replacing(table.path, own_encoding(table.path)) as file,
+        replacing(
+            table.path, own_encoding(table.path), check if added or not table.headers else None
+        ) as file,
         closing(read_verbatim(table.path)) as records,
     ):
         for line, record in records:

@@ -41,6 +41,8 @@ _FORMULA = tuple("=+-@")
 
 def axis_rank(name: str) -> int:
     """Return 2 for the name of a physical axis, 1 for a weaker hint, and otherwise 0."""
+    if not name:
+        return 0
     # "Abs 450 nm" and "Intensity (counts/nm)" are measured along an axis, and are not one.
     if is_label_name(name) or re.search(r"\d{3}|\b(abs|absorbance|intensity)\b", words(name)):
         return 0

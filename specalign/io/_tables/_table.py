@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain
 from pathlib import Path
 from typing import Any, NoReturn, Self
@@ -59,7 +60,7 @@ class Table:
     lines: IntArray
     header_lines: list[int]
 
-    @property
+    @cached_property
     def header(self) -> list[str]:
         """The name of each column, blank if it has none."""
         return self.headers[0] if self.headers else [""] * self.values.shape[1]

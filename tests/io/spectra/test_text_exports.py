@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from specalign.io import read_spectra
+from specalign.io._tables._table import TextOptions, read_table
 
 SECTIONS = """[Header]
 Application Name\tLabSolutions
@@ -77,6 +78,11 @@ def test_the_limits_on_a_header_and_on_a_line_are_named(save, monkeypatch):
     assert read_spectra(path, skip_rows=40).X.tolist() == [[5, 6]]
     with pytest.raises(ValueError, match="more than 2,097,152 cells"):
         read_spectra(save("1," * 2**22))
+
+
+def test_a_wide_table_without_a_header_makes_its_blank_names_once(save):
+    table = read_table(save("1,2\n3,4\n"), TextOptions())
+    assert table.header is table.header  # or each column would cost as much as all of them
 
 
 def test_a_far_cell_widens_a_sheet_only_if_it_is_filled(tmp_path, monkeypatch):

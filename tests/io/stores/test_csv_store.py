@@ -104,6 +104,14 @@ def test_a_write_changes_only_the_trace_and_the_envelope(save, name, encoding):
     assert [found.tolist() for found in store.read()] == [points.tolist(), [0]]
 
 
+def test_a_file_that_would_read_differently_with_more_columns_is_left_alone(save):
+    text = b'"m/z","RT","intensity","a,1","b\xa2\r"2.5","1","5","6",\xf8"1"\r'
+    path = save(text)
+    with pytest.raises(ValueError, match="would not read back the same"):
+        CsvPointStore(path).write([0])
+    assert [file.read_bytes() for file in path.parent.iterdir()] == [text]
+
+
 def test_a_failed_write_leaves_the_old_file_whole(save, monkeypatch):
     def full(descriptor):
         raise OSError("No space left on device")
