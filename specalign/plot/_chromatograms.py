@@ -12,8 +12,10 @@ from specalign._base.parameters import check_index
 from specalign._base.stored import Stored
 from specalign.chromatograms import ChromatogramAligner
 from specalign.chromatograms._pairs._groups import require_few_cells
+from specalign.chromatograms._pairs._resampling import map_times
 from specalign.chromatograms._pairs._similarity import compare
 from specalign.chromatograms._pairs._step_functions import MOST_STORED_CELLS
+from specalign.chromatograms._runs._areas import Measures
 from specalign.chromatograms._runs._blocks import Block, Runs
 from specalign.chromatograms._runs._time_maps import Reference, TimeMaps, smoothed_pairs
 from specalign.chromatograms._validation import new_runs
@@ -24,14 +26,14 @@ _MOST_CELLS_ACROSS = 800
 
 def _map_one_run(
     estimator: Any, X: ArrayLike, run: int, anchors: ArrayLike | None
-) -> tuple[Reference, Runs, TimeMaps]:
-    """Return the reference of a fitted aligner, row `run` of `X`, and its time maps."""
+) -> tuple[Reference, Runs, TimeMaps, Measures]:
+    """Return the reference of a fitted aligner, row `run` of `X`, its time maps and its peaks."""
     _canvas.check_fitted(estimator, ChromatogramAligner)
     rows, known = new_runs(estimator, X, anchors)
     row, reference = check_index("run", run, len(rows)), estimator._reference()
     chosen = Runs.of(rows, estimator.x_axis_).load(slice(row, row + 1))
-    mapped = estimator._mapped(reference, chosen, None if known is None else known[row : row + 1])
-    return reference, *next(mapped)[1:]
+    own = None if known is None else known[row : row + 1]
+    return reference, *next(estimator._measured(reference, chosen, own))[1:]
 
 
 def _one_group(reference: Reference, run: Runs, analyte: int) -> Block:
@@ -133,7 +135,7 @@ class SimilarityDisplay(Stored):
         SimilarityDisplay
             The drawn display.
         """
-        reference, chosen, maps = _map_one_run(estimator, X, run, anchors)
+        reference, chosen, maps, _ = _map_one_run(estimator, X, run, anchors)
         block, drift = _one_group(reference, chosen, analyte), maps.drifts[0]
         a, b = smoothed_pairs(reference, chosen, block)
         n, m = int(a.lengths[0]), int(b.lengths[0])
@@ -191,7 +193,7 @@ class SimilarityDisplay(Stored):
 class GroupDisplay(Stored):
     """The fragments of one group before and after alignment, above the mirrored reference.
 
-    Each side is scaled to its own tallest point.
+    Each side is scaled to its own tallest point, and the peak that is integrated is shaded.
 
     Parameters
     ----------
@@ -203,9 +205,15 @@ class GroupDisplay(Stored):
         The time in the run that matches each reference point.
     time_label : str, default="Time"
         What the x axis measures.
+    boundaries, reference_boundaries : ndarray of shape (2,), default=None
+        The times between which the peak lies in the run and in the reference.
+    confidence : float, default=None
+        That the peak is the right one, for the title.
 
     Attributes
     ----------
+    spans_ : list of matplotlib Patch
+        The shaded peak: in the run and in the reference, before and then after.
     lines_ : list of list of matplotlib Line2D
         The fragments of the run, before and after.
     ax_, figure_ : pair of matplotlib Axes, and Figure
@@ -230,6 +238,9 @@ class GroupDisplay(Stored):
         run_times: FloatArray,
         times: FloatArray,
         time_label: str = "Time",
+        boundaries: FloatArray | None = None,
+        reference_boundaries: FloatArray | None = None,
+        confidence: float | None = None,
     ) -> None:
         self.reference = reference
         self.observed = observed
@@ -237,6 +248,9 @@ class GroupDisplay(Stored):
         self.run_times = run_times
         self.times = times
         self.time_label = time_label
+        self.boundaries = boundaries
+        self.reference_boundaries = reference_boundaries
+        self.confidence = confidence
 
     @classmethod
     def from_estimator(
@@ -263,7 +277,7 @@ class GroupDisplay(Stored):
         GroupDisplay
             The drawn display.
         """
-        reference, chosen, maps = _map_one_run(estimator, X, run, anchors)
+        reference, chosen, maps, measures = _map_one_run(estimator, X, run, anchors)
         block = _one_group(reference, chosen, analyte)
         a, b = reference.groups.take(block.analytes), chosen.groups(block)
         n, m = a.lengths[0], b.lengths[0]
@@ -274,6 +288,9 @@ class GroupDisplay(Stored):
             run_times=b.times[0, :m],
             times=block.take(maps.times)[0, :n],
             time_label=_time_label(estimator),
+            boundaries=block.take(measures.limits)[0, ::2],
+            reference_boundaries=estimator.boundaries_[block.analytes[0]],
+            confidence=float(block.take(measures.confidence)[0]),
         ).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
@@ -294,7 +311,8 @@ class GroupDisplay(Stored):
             side / (np.abs(side).max() or 1) for side in (self.reference, self.observed)
         )
         moved = np.array([np.interp(self.times, self.run_times, y, np.nan, np.nan) for y in run])
-        panels = {"Before": (self.run_times, run), "After": (self.reference_times, moved)}
+        after = "After" if self.confidence is None else f"After: confidence {self.confidence:.2f}"
+        panels = {"Before": (self.run_times, run), after: (self.reference_times, moved)}
         self.lines_ = []
         for panel, (title, (times, traces)) in zip(axes, panels.items(), strict=True):
             panel.set_prop_cycle(color=_canvas.PALETTE[: len(traces)])
@@ -303,7 +321,17 @@ class GroupDisplay(Stored):
             panel.plot(self.reference_times, -reference.T, linewidth=1)
             panel.set_yticks([-0.5, 0.5], ["Reference", "Run"], rotation=90, va="center")
             panel.tick_params(axis="y", length=0)
-            panel.set(title=title, ylabel="Relative intensity")
+            panel.set(title=title, ylabel="Relative intensity", ylim=(-1.1, 1.1))
+        self.spans_ = []
+        if self.boundaries is not None and self.reference_boundaries is not None:
+            own = self.reference_boundaries
+            aligned = map_times(self.boundaries[None], self.times[None], self.reference_times[None])
+            for panel, peak in zip(axes, (self.boundaries, aligned[0]), strict=True):
+                self.spans_ += [
+                    panel.axvspan(*ends, *half, color=_canvas.SKY, alpha=0.25, linewidth=0)
+                    for ends, half in ((peak, (0.5, 1)), (own, (0, 0.5)))
+                    if np.isfinite(ends).all()
+                ]
         axes[1].set_xlabel(self.time_label)
         self.ax_, self.figure_ = axes, axes[0].figure
         return self
@@ -382,7 +410,7 @@ class GlobalFitDisplay(Stored):
         GlobalFitDisplay
             The drawn display.
         """
-        reference, _, maps = _map_one_run(estimator, X, run, anchors)
+        reference, _, maps, _ = _map_one_run(estimator, X, run, anchors)
         drift, times = maps.drifts[0], np.linspace(*reference.fitter.extent, 1000)
         return cls(
             anchor_times=drift.times,

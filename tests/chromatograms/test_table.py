@@ -138,6 +138,13 @@ def test_noise_has_a_low_confidence_in_the_reference_too(X):
     assert table(X)["confidence"][:, 5].max() < 0.2
 
 
+def test_noise_is_integrated_over_the_width_of_the_reference(X):
+    X[1:, 5, 1:] = counting_noise((3, 4, 150))
+    found = table(X, reference=0)
+    widths = (found["right"] - found["left"])[:, 5]
+    assert_allclose(widths, widths[0])
+
+
 def test_an_analyte_that_the_reference_did_not_detect_is_found_in_the_others(X):
     X[0, 5, 1:] = counting_noise((4, 150))
     found = table(X, reference=0)

@@ -32,6 +32,17 @@ def test_a_group_is_drawn_before_and_after(aligner):
     assert_allclose(after[2].get_ydata()[30:90] * raw.max(), aligned[2, 30:90])
 
 
+def test_the_integrated_peak_is_shaded(aligner):
+    display = GroupDisplay.from_estimator(aligner, DATA.X, run=1, analyte=3)
+    row = {name: column[43] for name, column in aligner.table(DATA.X).items()}
+    edges = [
+        span.get_patch_transform().transform(span.get_path().vertices) for span in display.spans_
+    ]
+    expected = [[row["left"], row["right"]], *3 * [aligner.boundaries_[3]]]
+    assert_allclose([[edge[:, 0].min(), edge[:, 0].max()] for edge in edges], expected)
+    assert display.ax_[1].get_title().endswith(f"{row['confidence']:.2f}")
+
+
 def test_every_anchor_is_an_inlier_or_an_outlier(aligner):
     display = GlobalFitDisplay.from_estimator(aligner, DATA.X, run=-1)
     inliers, outliers = (len(dots.get_offsets()) for dots in (display.inliers_, display.outliers_))

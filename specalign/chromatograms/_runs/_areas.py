@@ -8,6 +8,7 @@ import numpy as np
 
 from specalign._base.arrays import BoolArray, FloatArray, IntArray
 from specalign._base.blocks import run_blocks
+from specalign._base.doubt import DOUBTFUL_BELOW
 from specalign.chromatograms._pairs._groups import Groups
 from specalign.chromatograms._pairs._resampling import integrate, map_times
 from specalign.chromatograms._pairs._similarity import row_quantiles
@@ -18,6 +19,8 @@ from specalign.chromatograms._runs._time_maps import Reference, TimeMaps
 
 # As a share of the distance between its boundaries: a time this near an apex means that peak.
 _SAME_PEAK = 0.2
+# A flank may be this many times wider or narrower than in the reference, as on an aged column.
+_MOST_STRETCH = 2.0
 # The noise of a peak is measured on at least this many points to either side of its apex.
 _LEAST_NOISE_POINTS = 6
 # Fragment ratios count half at a Bhattacharyya coefficient of 0.92; right peaks have over 0.97.
@@ -120,9 +123,20 @@ def _measure_block(
     matched = block.take(maps.matched)
     match *= matched | anchored
 
+    if peaks.per_run:
+        # A map of noise stretches at random, so such a peak keeps the reference's width.
+        flanks, stretch = (
+            wanted - wanted[:, 1:2],
+            np.where(match < DOUBTFUL_BELOW, 1, _MOST_STRETCH),
+        )
+        bounds = np.sort([flanks * stretch[:, None], flanks / stretch[:, None]], axis=0)
+        limits = np.clip(limits, *(limits[:, 1:2] + bounds))
+
     holes = _holes(a, b)
     # A path always finds something, even if the peak lies where the run has no data.
-    missing = _lacks(b, holes, limits[:, 1]) | (_lacks(b, holes, predicted) & (match < 0.5))
+    missing = _lacks(b, holes, limits[:, 1]) | (
+        _lacks(b, holes, predicted) & (match < DOUBTFUL_BELOW)
+    )
     match[missing] = 0
     certainty, cut = (np.broadcast_to(x, len(peaks.limits)) for x in (peaks.certainty, peaks.cut))
     truncated = ~missing & (cut[columns] | _is_cut(net, holes, limits))

@@ -41,7 +41,7 @@ class Peaks(Record):
     # Whether the reference's window cuts the peak, and with it the boundaries for all runs.
     cut: BoolArray | bool = False
     subtract_baseline: bool = False
-    # Whether a run's anchor pins its peak, and a peak that was not measured is NaN.
+    # Whether a run's anchor pins its peak, its width is bounded, and it is NaN if not measured.
     per_run: bool = False
 
 
