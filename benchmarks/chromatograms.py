@@ -1,54 +1,48 @@
 """ChromatogramAligner beside dtaidistance's multivariate dynamic time warping."""
 
+import warnings
 from itertools import combinations
 
 import numpy as np
 from dtaidistance import dtw_cc
+from sklearn.metrics import roc_auc_score
 
-from benchmarks.measure import Table, load, seconds
-from specalign import ChromatogramAligner
+from benchmarks.measure import HAS_DATA, NEEDS_DATA, Table, against, fetched, load, seconds
+from specalign import ChromatogramAligner, SpecalignWarning
 from specalign.chromatograms import align_pair, smooth_group
-from specalign.datasets import make_chromatograms
+from specalign.datasets import fetch_strep_dia, make_chromatograms
 
+# In seconds: about half a peak's width.
 _NEAR = 15
 _PEER_GROUPS = 400
 
 
-def accuracy() -> list[Table]:
-    """Compare mapped apexes with the annotated ones."""
-    plasma, strep = (_runs(name) for name in ("plasma_12runs", "strep_manual_4runs"))
-    crowded = _with_interference(plasma[0][[0, 3, 5, 10]]), plasma[1][[0, 3, 5, 10]]
-    sets = {"plasma": (*plasma, 6), "S. pyogenes": (*strep, 1), "crowded plasma": (*crowded, 1)}
-    methods = {
-        "no alignment": lambda reference, run, apexes: apexes,
-        "dtaidistance": _peer_apexes,
-        '`mode="global"`': _mapper(mode="global"),
-        '`method="classic"`': _mapper(method="classic"),
-        '`mode="local"`': _mapper(mode="local"),
-        "default": _mapper(),
-    }
-    rows = []
-    for name, method in methods.items():
-        rows.append([name])
-        for X, apexes, step in sets.values():
-            pairs = list(combinations(range(len(X)), 2))[::step]
-            errors = np.abs([method(X[a], X[b], apexes[a]) - apexes[b] for a, b in pairs])
-            errors = errors[~np.isnan(errors)]
-            rows[-1] += [np.median(errors), 100 * np.mean(errors <= _NEAR)]
-    return [
-        Table(
-            "ChromatogramAligner: error of mapped apexes",
-            "The distance from the reference's apex, carried into a second run, to the apex "
-            "annotated there, on the SWATH data of Gupta et al. (2019): 11 pairs of plasma runs "
-            "with 406 analytes, and 6 pairs of *S. pyogenes* runs with 20. In the crowded set, "
-            "which has 6 pairs, each plasma group also holds another analyte's traces, twice as "
-            "tall and at a random time. No method sees an annotation or a feature table; "
-            "dtaidistance gets smoothed, normalised groups.",
-            ["method"]
-            + [f"{name}: {unit}" for name in sets for unit in ("median, s", f"% within {_NEAR} s")],
-            rows,
-        )
-    ]
+def accuracy() -> Table:
+    """Compare mapped apexes, and the peaks of the table, with the annotated ones."""
+    public = fetched(fetch_strep_dia)
+    sets = {"OpenSWATH": (public.X, public.anchors, 1)}
+    if HAS_DATA:
+        (X, apexes), chosen = _runs("plasma_12runs"), [0, 3, 5, 10]
+        sets |= {
+            f"*S. pyogenes* {NEEDS_DATA}": (*_runs("strep_manual_4runs"), 1),
+            f"plasma {NEEDS_DATA}": (X, apexes, 6),
+            f"crowded plasma {NEEDS_DATA}": (_with_interference(X[chosen]), apexes[chosen], 1),
+        }
+    with warnings.catch_warnings(action="ignore", category=SpecalignWarning):
+        columns = [_map_errors(*data) | _table_errors(*data[:2]) for data in sets.values()]
+    return Table(
+        "ChromatogramAligner: mapped apexes and the peak table",
+        "On the SWATH data of Gupta et al. (2019): 3 runs of 12 analytes with OpenSWATH's apexes "
+        "(`fetch_strep_dia`), 4 *S. pyogenes* runs of 20 with manual ones, and 12 plasma runs of "
+        "406. In the 4 crowded runs each plasma group also holds another analyte's traces, twice "
+        "as tall and at a random time. *Maps* carry the reference's annotated apex into a second "
+        f"run, over 3 to 11 pairs: the median error, and the share within {_NEAR} s. dtaidistance "
+        "gets smoothed, normalised groups. The *table* is given no apex, and a peak is wrong if it "
+        f"is missing or over {_NEAR} s from the annotation. Its expected times are the reference's "
+        "annotations, off by a normal error of 10 s.",
+        ["measure", *sets],
+        [[name, *(column[name] for column in columns)] for name in columns[0]],
+    )
 
 
 def job(scale: int) -> tuple[ChromatogramAligner, np.ndarray]:
@@ -57,32 +51,80 @@ def job(scale: int) -> tuple[ChromatogramAligner, np.ndarray]:
     return ChromatogramAligner(0, time_channel=True), X
 
 
-def speed(scale: int) -> Table:
-    """Time one run of many short groups, and one long pair."""
+def speed() -> Table:
+    """Time one run of many short groups, and one long pair, at two sizes."""
+    usual, tenfold = _timings(1), _timings(10)
+    return Table(
+        "ChromatogramAligner: speed",
+        "CPU time on one thread for simulated groups of 6 fragments: `transform` of one run of "
+        "176-point groups, and `align_pair`. Tenfold is 4,000 groups, or 6,325 points. Ours "
+        "includes smoothing, the global fit, resampling and rating the peaks. dtaidistance's C "
+        f"code only finds the paths of groups that are smoothed already; it is timed on "
+        f"{_PEER_GROUPS} groups and scaled up.",
+        ["job", "seconds", "against dtaidistance", "tenfold: seconds", "against dtaidistance"],
+        [[name, *usual[name], *tenfold[name]] for name in usual],
+    )
+
+
+def _timings(scale):
     aligner, X = job(scale)
-    run, rows = X[1:], []
+    methods, cells = {"default": "refined", "classic": "classic"}, {}
+    repeats = {"repeats": 3 if scale == 1 else 1, "warm_up": scale == 1}
     peer = _peer_seconds(X[:, :_PEER_GROUPS, 1:]) * X.shape[1] / _PEER_GROUPS
-    for name, method in (("default", "refined"), ("classic", "classic")):
-        aligner.set_params(method=method).fit(X)
-        rows.append((f"{X.shape[1]:,} groups, {name}", seconds(lambda: aligner.transform(run))))
-    copy = seconds(run.copy)
-    rows = [(name, time, time / peer, time / copy) for name, time in rows]
+    for name, method in methods.items():
+        aligner.set_params(method=method).fit(X[:1])
+        time = seconds(lambda: aligner.transform(X[1:]), **repeats)
+        cells[f"400 groups, {name}"] = time, against(time, peer)
 
     n_points = round(2000 * scale**0.5)
     pair = X[:, : n_points // 176 + 1, 1:].transpose(0, 2, 1, 3).reshape(2, 6, -1)[:, :, :n_points]
-    peer, copy = _peer_seconds(pair[:, None]), seconds(pair.copy)
-    for name, method in (("default", "refined"), ("classic", "classic")):
-        time = seconds(lambda method=method: align_pair(*pair, method=method))
-        rows.append((f"one pair of {n_points:,} points, {name}", time, time / peer, time / copy))
-    return Table(
-        f"ChromatogramAligner: speed, {scale} x",
-        "CPU time on one thread for simulated groups of 6 fragments: `transform` of one run of "
-        "176-point groups, and `align_pair`. Ours includes smoothing, the global fit and "
-        "resampling. dtaidistance's C code only finds the paths of groups that are smoothed "
-        f"already; it is timed on {_PEER_GROUPS} groups and scaled up.",
-        ["job", "seconds", "multiple of dtaidistance", "multiple of an array copy"],
-        rows,
-    )
+    peer = _peer_seconds(pair[:, None])
+    for name, method in methods.items():
+        time = seconds(lambda method=method: align_pair(*pair, method=method), **repeats)
+        cells[f"one pair of 2,000 points, {name}"] = time, against(time, peer)
+    return cells
+
+
+def _map_errors(X, apexes, step):
+    methods = {
+        "no alignment": lambda reference, run, apexes: apexes,
+        "dtaidistance": _peer_apexes,
+        '`mode="global"`': _mapper(mode="global"),
+        '`method="classic"`': _mapper(method="classic"),
+        '`mode="local"`': _mapper(mode="local"),
+        "default": _mapper(),
+    }
+    pairs, cells = list(combinations(range(len(X)), 2))[::step], {}
+    for name, method in methods.items():
+        errors = np.abs([method(X[a], X[b], apexes[a]) - apexes[b] for a, b in pairs])
+        errors = errors[~np.isnan(errors)]
+        cells[f"maps, {name}"] = (
+            f"{np.median(errors):.2f} s, {100 * np.mean(errors <= _NEAR):.1f} %"
+        )
+    return cells
+
+
+def _table_errors(X, apexes):
+    known = ~np.isnan(apexes).ravel()
+
+    def judged(aligner):
+        table = aligner.fit(X).table(X)
+        right = np.abs(table["time"] - apexes.ravel()) <= _NEAR
+        return right[known], table["confidence"][known]
+
+    aligner = ChromatogramAligner(time_channel=True)
+    right, confidence = judged(aligner)
+    row = int(np.bincount(aligner.reference_runs_).argmax())
+    expected = apexes[row] + np.random.default_rng(0).normal(0, 10, X.shape[1])
+    guided = judged(aligner.set_params(reference=row, expected_times=expected))[0]
+    doubtful = confidence < 0.5
+    return {
+        "table: wrong peaks, %": 100 * np.mean(~right),
+        "table with `expected_times`: wrong peaks, %": 100 * np.mean(~guided),
+        "confidence ranks right over wrong peaks, AUC": roc_auc_score(right, confidence),
+        "confidence below 0.5: % of wrong peaks": 100 * np.mean(doubtful[~right]),
+        "confidence below 0.5: % of right peaks": 100 * np.mean(doubtful[right]),
+    }
 
 
 def _runs(name):

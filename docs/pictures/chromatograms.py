@@ -10,7 +10,8 @@ from specalign.plot import GlobalFitDisplay, GroupDisplay, SimilarityDisplay
 
 data = load("chromatograms/plasma_12runs")
 X = np.concatenate([data["t"][:, :, None], data["X"]], axis=2)[[0, 8]]
-aligner, chosen = ChromatogramAligner(0, time_channel=True).fit(X), {"run": 1, "analyte": 81}
+aligner = ChromatogramAligner(0, time_channel=True, expected_times=data["apex"][0]).fit(X)
+chosen = {"run": 1, "analyte": 81}
 
 layout = [["before", "path"], ["after", "path"], ["drift", "drift"]]
 figure, axes = plt.subplot_mosaic(
