@@ -15,7 +15,7 @@ from benchmarks import resources
 from benchmarks.measure import ROOT
 
 METHODS = ("icoshift", "register", "normalize", "chromatograms", "traces")
-PARTS = (*METHODS, "files", "resources")
+PARTS = (*METHODS, "whole_traces", "files", "resources")
 PACKAGES = ("numpy", "scipy", "scikit-learn", "numba")
 PEERS = ("pyicoshift", "msalign", "dtaidistance", "pyopenms")
 
@@ -50,7 +50,7 @@ def tables(part):
         yield resources.start_up(jobs)
         return
     module = importlib.import_module(f"benchmarks.{part}")
-    if part in METHODS:
+    if hasattr(module, "accuracy"):
         yield module.accuracy()
     yield module.speed()
 

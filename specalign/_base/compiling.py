@@ -14,7 +14,7 @@ from functools import cache
 from typing import Any
 
 import numba
-from numba.core import caching, compiler, config, event, registry, serialize
+from numba.core import caching, compiler, config, event, serialize
 
 from specalign._base.kernel_files import KernelFiles
 
@@ -24,22 +24,12 @@ def compile_on_use(function: Callable[..., Any], options: dict[str, Any]) -> Any
     if config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
     kernel: Any = numba.njit(no_cfunc_wrapper=True, **options)(function)
-    kernel.__class__, kernel._cache = _Kernel, _Cache(kernel)
-    kernel._callee = numba.njit(no_cfunc_wrapper=True, no_cpython_wrapper=True, **options)(function)
+    callee: Any = numba.njit(no_cfunc_wrapper=True, no_cpython_wrapper=True, **options)(function)
+    # Other kernels call this twin, which is stored in them. It needs no wrapper for Python, and a
+    # wrapper takes about as long to compile as a short kernel.
+    kernel.__class__ = type("Kernel", (type(kernel),), {"_numba_type_": callee._numba_type_})
+    kernel._cache, kernel._callee = _Cache(kernel), callee
     return kernel
-
-
-class _Kernel(registry.CPUDispatcher):
-    """A kernel that other kernels call through a twin, which needs no wrapper for Python.
-
-    A wrapper takes about as long to compile as a short kernel. The twin is stored in its callers.
-    """
-
-    _callee: Any
-
-    @property
-    def _numba_type_(self) -> Any:
-        return self._callee._numba_type_
 
 
 class _Cache(caching.NullCache):
@@ -90,7 +80,7 @@ class _Compilation(event.Listener):
 
     def on_start(self, started: Any) -> None:
         kernel = started.data["dispatcher"]
-        if self._outermost is None and isinstance(kernel, _Kernel):
+        if self._outermost is None and hasattr(kernel, "_callee"):
             _announce()
             self._outermost, self._collecting = started.data, gc.isenabled()
             gc.disable()
