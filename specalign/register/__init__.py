@@ -13,7 +13,7 @@
 3. `_template` locates each peak near there: `_windows` cuts and despikes, `_coarse` matches, and
    `_least_squares` refines. `_classic` is the published locator.
 4. `_curves` fits the shift function, and `_guide` judges it.
-5. `_grid` and `_spline` resample the raw row, once.
+5. `_grid` resamples the raw row, once, through `_spline` or `_even_spline`.
 """
 
 from specalign.register._estimator import RegisterSpec

@@ -10,6 +10,7 @@ from specalign._base.axis import Axis
 from specalign._base.parameters import check_number, refuse
 from specalign._base.stored import Record
 from specalign.register._curves import Curves
+from specalign.register._even_spline import is_even, resample_evenly
 from specalign.register._spline import EDGE, FILLS, factorise, resample
 
 # An output may always be this wide, and otherwise at most this many times as wide as the input.
@@ -116,7 +117,7 @@ def _even_axis(x: FloatArray, stretches: IntArray, output_step: Any) -> FloatArr
 
 
 class Resampler:
-    """A grid with its splines factorised, ready for any number of blocks."""
+    """A grid that is ready to move any number of blocks."""
 
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
@@ -125,30 +126,38 @@ class Resampler:
         self._sign = -1.0 if x[-1] < x[0] else 1.0
         self._x, self._targets = frozen(self._sign * x), frozen(self._sign * grid.output)
         self._t = frozen(scaled(grid.output, grid.x))
-        self._systems = [factorise(self._x[start:stop]) for start, stop in grid.parts[:, :2]]
+        self._in_place = [
+            np.array_equal(self._x[a:b], self._targets[c:d]) for a, b, c, d in grid.parts
+        ]
+        self._even = [is_even(x[start:stop]) for start, stop in grid.parts[:, :2]]
+        self._systems: dict[int, FloatArray] = {}
 
     def move(self, block: FloatArray, curves: Curves, out: FloatArray) -> None:
         """Write the rows of a frozen `block`, moved along their `curves`, to `out`."""
         # Unmoved parts go first, so that a point which two parts share is moved.
         for part in np.argsort(self._grid.moving, kind="stable"):
             start, stop, first, last = self._grid.parts[part].tolist()
+            moving, x, t = self._grid.moving[part], self._x[start:stop], self._t[first:last]
             if first == last:
                 continue
-            moving, t = self._grid.moving[part], self._t[first:last]
-            if not moving and np.array_equal(self._x[start:stop], self._targets[first:last]):
+            if self._in_place[part] and not moving:
                 out[:, first:last] = block[:, start:stop]
                 continue
+            terms = frozen(curves.coefficients * (self._sign if moving else 0.0))
+            pieces, fill = curves.pieces(t), FILLS[self._grid.fill] if moving else EDGE
+            if self._in_place[part] and self._even[part] and terms.shape[2] == 2:
+                lines = _in_columns(terms, curves.origins, x, t)
+                resample_evenly(block, start, len(x), lines, pieces, fill, out, first)
+                continue
+            if part not in self._systems:
+                self._systems[part] = factorise(x)
+            system, targets = self._systems[part], self._targets[first:last]
             resample(
-                block,
-                start,
-                self._x[start:stop],
-                self._systems[part],
-                frozen(curves.coefficients * (self._sign if moving else 0.0)),
-                curves.pieces(t),
-                curves.origins,
-                t,
-                self._targets[first:last],
-                FILLS[self._grid.fill] if moving else EDGE,
-                out,
-                first,
+                block, start, x, system, terms, pieces, curves.origins, t, targets, fill, out, first
             )
+
+
+def _in_columns(terms: FloatArray, origins: FloatArray, x: FloatArray, t: FloatArray) -> FloatArray:
+    """Return straight pieces in `t` as a shift at the first column of `x` and a gain per column."""
+    offsets = (terms[..., 0] + terms[..., 1] * (t[0] - origins)) * (len(x) - 1)
+    return frozen(np.stack([offsets, terms[..., 1] * (t[-1] - t[0])], axis=2) / (x[-1] - x[0]))

@@ -136,7 +136,7 @@ class Model:
                 cycles.append(Curves.of_polynomials(coefficients, held))
                 at_peaks = polynomial_values(coefficients, t)
         curves = cycles[-1]
-        confidence = self._confidence(shifts - curves.at(t), used, curves, survey)
+        confidence = self._confidence(shifts - at_peaks, used, curves, survey)
         within = 1 - self._past_limit(survey, expected, used.shape).mean(axis=1)
         return Estimate(
             shifts, variances, used, cycles, np.minimum(confidence, within), within < 0.5

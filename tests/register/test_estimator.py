@@ -11,7 +11,7 @@ from sklearn.model_selection import GridSearchCV
 
 from specalign import RegisterSpec
 from specalign.datasets import make_raman_spectra
-from specalign.register import _least_squares, _spline, _windows
+from specalign.register import _even_spline, _least_squares, _windows, find_reference_peaks
 
 METHODS = ["template", "gaussian", "classic"]
 ALGORITHMS = ["poly", "iterativepoly", "pchip"]
@@ -50,7 +50,7 @@ def test_a_row_comes_out_the_same_in_any_batch(fitted, raman, method, algorithm,
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("options", [{"max_shift": 1}, {"search_width": 2}])
-@pytest.mark.filterwarnings("ignore:.*no usable")
+@pytest.mark.filterwarnings("ignore::specalign.SpecalignWarning")
 def test_a_peak_beyond_the_limit_is_not_used(fitted, raman, method, options):
     shifts = fitted(method=method, **options).align(raman.X).peak_shifts
     true = np.abs(raman.shift_functions[:, np.searchsorted(raman.x_axis, raman.peaks)])
@@ -182,6 +182,7 @@ def test_on_no_peaks_decides_what_an_empty_spectrum_causes(fitted, raman, method
 
 
 @pytest.mark.parametrize("background", [0, 20])
+@pytest.mark.filterwarnings("ignore:.*confidence below")
 def test_blank_measurements_stay_put(fitted, background):
     blanks = make_raman_spectra(200, drift=0, fluorescence=background, random_state=1)
     result = fitted(on_no_peaks="ignore").align(blanks.X - blanks.truth)
@@ -207,6 +208,7 @@ def test_finding_no_peak_is_reported():
         ({"peaks": "auto"}, "peaks='auto'.*None"),
         ({"order": -1}, "order=-1"),
         ({"order": 11}, "from 0 to 10"),
+        ({"max_shift": "best"}, "max_shift='best'.*'auto'"),
         ({"max_shift": -1}, "max_shift=-1"),
         ({"max_shift": [1, 2]}, "each of the 7 peaks"),
         ({"max_shift": [1, 2], "peaks": None}, "a single number"),
@@ -236,6 +238,31 @@ def test_a_grid_search_finds_the_order_and_the_limit_without_labels():
     assert search.best_params_ == {"order": 2, "max_shift": 25}
 
 
+@pytest.mark.parametrize(
+    ("order", "grid", "best"),
+    [
+        (1, {"order": [0, 1, 2, 5]}, {"order": 1}),
+        (2, {"order": [0, 1, 2, 5]}, {"order": 2}),
+        (1, {"algorithm": ["pchip", "poly"]}, {"algorithm": "poly"}),
+    ],
+)
+def test_a_search_does_not_reward_a_curve_for_following_noise(order, grid, best):
+    data = make_raman_spectra(30, order=order, random_state=5)
+    search = GridSearchCV(RegisterSpec(data.peaks, x_axis=data.x_axis), grid, cv=2, refit=False)
+    assert search.fit(data.X).best_params_ == best
+
+
+@pytest.mark.parametrize("output_step", [None, 2])
+def test_nan_in_an_excluded_range_stays_there(fitted, raman, output_step):
+    X = np.where(np.abs(raman.x_axis - 1300) < 20, np.nan, raman.X)
+    result = fitted(X, exclude=(1270, 1330), output_step=output_step).align(X)
+    distances = np.abs(result.x_axis - 1300)
+    assert np.isnan(result.aligned[:, distances < 18]).all()
+    assert np.isfinite(result.aligned[:, distances > 23]).all()
+    assert_array_equal(result.apply(X), result.aligned)
+    assert len(find_reference_peaks(X, raman.x_axis, exclude=(1270, 1330))) == 8
+
+
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("background", [0, 900])
 def test_shifting_noise_only_loses(method, background):
@@ -259,9 +286,10 @@ def test_transform_allocates_little_beyond_its_output(fitted, raman, tmp_path):
     assert peak < 1.25 * X.nbytes
 
 
+@pytest.mark.filterwarnings("ignore::specalign.SpecalignWarning")
 def test_kernels_compile_once_per_float_width(fitted, raman):
     for X in (raman.X, np.asfortranarray(raman.X[:1]), raman.X.astype("f4"), raman.X > 0.1):
         for options in ({}, {"algorithm": "iterativepoly", "exclude": (900, 910), "peaks": 1001}):
             fitted(X, on_no_peaks="ignore", **options).transform(X)
-    assert len(_spline.resample.signatures) == len(_windows._cut.signatures) == 2
+    assert len(_even_spline.resample_evenly.signatures) == len(_windows._cut.signatures) == 2
     assert len(_least_squares.fit_peaks.signatures) == len(_windows.despike.signatures) == 1

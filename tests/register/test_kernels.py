@@ -54,6 +54,27 @@ def test_resampling_equals_scipy(axis, n, fill, n_outputs):
         assert_allclose(row, expected, rtol=1e-9, atol=1e-9)
 
 
+@pytest.mark.parametrize("direction", [1, -1])
+@pytest.mark.parametrize("n", [64, 1000])
+@pytest.mark.parametrize("fill", ["edge", "nan", "extrapolate"])
+def test_resampling_an_even_axis_along_straight_pieces_equals_scipy(direction, n, fill):
+    rng, x = np.random.default_rng(n), AXES["even"](n)[::direction]
+    sizes = np.array([0, 1e-17, 0.01, 0.3, 1, 3, 9, 25])[:, None]
+    curves = Curves.of_polynomials(
+        rng.normal(size=(8, 2)) * sizes, np.sort(rng.normal(size=(8, 2)))
+    )
+    Y, out, grid = frozen(rng.normal(size=(8, n))), np.empty((8, n)), grid_of(x, fill=fill)
+    Resampler(grid).move(Y, curves, out)
+    places = x + grid.shift_functions(curves)
+    if fill == "edge":
+        places = places.clip(x.min(), x.max())
+    for y, place, row in zip(Y, places, out, strict=True):
+        spline = CubicSpline(x[::direction], y[::direction], extrapolate=fill != "nan")
+        # Rounding decides whether the very ends are within the axis.
+        compared = np.abs(place[:, None] - x[[0, -1]]).min(axis=1) > 1e-9 * (fill == "nan") - 1e-12
+        assert_allclose(row[compared], spline(place)[compared], rtol=1e-9, atol=1e-10)
+
+
 @pytest.mark.parametrize("axis", AXES)
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_no_shift_copies_exactly(axis, dtype):

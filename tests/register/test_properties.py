@@ -35,6 +35,7 @@ def pick(rng, *values):
     return values[rng.integers(len(values))]
 
 
+@pytest.mark.filterwarnings("ignore::specalign.SpecalignWarning", "error::RuntimeWarning")
 @pytest.mark.parametrize("seed", range(8))
 def test_the_estimator_survives(seed):
     rng, n_fitted = np.random.default_rng(seed), 0
@@ -47,7 +48,7 @@ def test_the_estimator_survives(seed):
             method=pick(rng, "template", "gaussian", "classic"),
             algorithm=pick(rng, "poly", "iterativepoly", "pchip"),
             order=pick(rng, 0, 1, 2, 10),
-            max_shift=pick(rng, 0, 1e-300, span / 50, span / 5, 1e300, np.inf),
+            max_shift=pick(rng, "auto", 0, 1e-300, span / 50, span / 5, 1e300, np.inf),
             exclude=exclude,
             hold_ends=pick(rng, False, True),
             output_step=pick(rng, None, None, span / 333, 1e300),
@@ -67,6 +68,7 @@ def test_the_estimator_survives(seed):
         n_fitted += 1
         assert np.isfinite(result.aligned).all(), aligner
         assert np.isfinite(result.cycle_shift_functions).all(), aligner
+        assert ((result.confidence >= 0) & (result.confidence <= 1)).all(), aligner
         assert np.isfinite(aligner.score(X)), aligner
         assert not result.shift_functions[result.n_peaks_used == 0].any()
         assert_array_equal(result.apply(X), result.aligned)
@@ -78,7 +80,7 @@ def test_found_peaks_are_distinct_and_on_the_axis(method):
     rng = np.random.default_rng(0)
     for _ in range(150):
         X, x, exclude = odd_problem(rng)
-        options = {"max_shift": pick(rng, 0, np.ptp(x) / 20, np.inf), "exclude": exclude}
+        options = {"max_shift": pick(rng, "auto", 0, np.ptp(x) / 20, np.inf), "exclude": exclude}
         peaks = find_reference_peaks(X, x, method=method, min_prominence=pick(rng, 0, 5), **options)
         assert (np.diff(peaks) > 0).all()
         assert ((peaks >= x.min()) & (peaks <= x.max())).all()

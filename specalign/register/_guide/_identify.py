@@ -1,7 +1,8 @@
-"""Line identification: which line of the typical row each listed peak is, by position alone.
+"""Line identification: which line of the typical row each listed peak is, by position.
 
 Each trial is a drift through a few peaks and lines near them. Its log probability adds up how
-near every peak then comes to a line, and how small the drift is. Heights play no part.
+near every peak then comes to a line, and how small the drift is. A tall line counts for no more
+than any clear one.
 """
 
 from itertools import combinations, product
@@ -21,6 +22,9 @@ _MOST_PEAKS, _MOST_ROWS = 32, 16
 _USUAL_MISS, _LARGEST_MISS = 0.25, 1.0
 # The chance that a listed peak is none of the lines.
 _ABSENT = 0.02
+# The least chance of a faint line to be listed, beside a clear one. It keeps a crowd of faint lines
+# from offering chance fits, and does not count against a line that is at the listed position.
+_FAINT_LINE = 0.3
 # The rest are log odds. Against a drift that takes all the peaks past `max_shift`:
 _PAST_LIMIT = 4.0
 # Against dips in a spectrum of peaks, or the reverse. A list that is one line width off falls on
@@ -65,7 +69,9 @@ def _identify(
     nearest = nearest_lines(lines, places)
     misses = np.abs(lines[nearest] - places) / width
     by_chance = np.pi * _USUAL_MISS * width * len(lines) / len(profiler.x)
-    odds = np.log(_ABSENT * by_chance + 1 / (1 + (misses / _USUAL_MISS) ** 2)).sum(axis=1)
+    chances = np.clip(training.relative_heights(lines, sign), _FAINT_LINE, 1)[nearest]
+    chances **= np.minimum(np.abs(lines[nearest] - listed[judged]) / width, 1)
+    odds = np.log(_ABSENT * by_chance + chances / (1 + (misses / _USUAL_MISS) ** 2)).sum(axis=1)
     # The list may have been read off any of the training rows.
     rows = training.terms[spaced_indices(len(training.terms), _MOST_ROWS)]
     drifts = (guide.follow(rows, listed) - listed).mean(axis=1)

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy.signal import find_peaks
 
-from specalign._base.arrays import BoolArray, FloatArray, IntArray
+from specalign._base.arrays import BoolArray, FloatArray, IntArray, frozen
 from specalign._base.axis import Axis
 from specalign._base.rows import spaced_indices
 from specalign.register._guide._matching import Guide, read
@@ -26,6 +26,8 @@ _SAY_OF_ONE, _SAY_OF_ALL = 1 / 8, 1 / 2
 # The rows from which the lines are learnt.
 _MOST_ROWS = 32
 _ROUNDS = 2
+# Fewer rows than this say too little of how much they differ.
+_LEAST_ROWS_COMPARED = 6
 # How much better a drift must match if it is unlike those of training, and if it is past
 # `max_shift`. Both grow by some standard deviations of the training rows' match.
 _UNUSUAL_TOLL, _PAST_LIMIT_TOLL, _SCATTERS = 0.1, 0.25, 2.0
@@ -39,12 +41,13 @@ _HEADROOM = 1.5
 
 @dataclass(frozen=True, eq=False)
 class Training:
-    """The training rows' `profiles`, their `noise`, and the `guide` that brings them together.
+    """The training `rows`, their `profiles` and `noise`, and the `guide` that aligns them.
 
     `limit` is the largest `max_shift`, in bins: infinite for "auto".
     """
 
     guide: Guide
+    rows: FloatArray
     profiles: FloatArray
     noise: FloatArray
     limit: float
@@ -66,11 +69,11 @@ class Training:
         reaches, tolls = _rings(profiler, _NEAR * profiler.width, 2 * limit, 0.0)
         nothing = np.empty(0)
         blank = Guide(profiler, nothing.astype(np.int64), nothing, nothing, reaches, tolls, bent)
-        training = cls(blank, profiler.profiles(rows), profiler.noise(rows), limit)
+        training = cls(blank, rows, profiler.profiles(rows), profiler.noise(rows), limit)
         if not len(rows):
             return training
         chosen = spaced_indices(len(rows), _MOST_ROWS)
-        few = cls(blank, training.profiles[chosen], training.noise[chosen], limit)
+        few = cls(blank, rows[chosen], training.profiles[chosen], training.noise[chosen], limit)
         tried = [replace(few, guide=guide)._refined() for guide in few._first_guides(peaks)]
         best = max(tried, key=lambda guide: float(guide.heights @ guide.heights))
         return replace(training, guide=best)
@@ -88,15 +91,20 @@ class Training:
 
     def lines(self, sign: float) -> FloatArray:
         """Return the fractional bins of the maxima, or minima, that a quarter of the rows have."""
-        sign *= self.guide.profiler.sign
-        if not len(self.profiles):
+        if not len(self.rows):
             return np.empty(0)
-        moved, significance = self._moved(self.terms)
-        profile = np.quantile(sign * moved, 0.75, axis=0)
-        tops = _clear_tops(profile, np.quantile(sign * significance, 0.75, axis=0))
-        heights = profile * np.abs(profile)
-        rise, fall = heights[tops] - heights[tops - 1], heights[tops] - heights[tops + 1]
-        return tops + 0.5 * (rise - fall) / np.maximum(rise + fall, 1e-300)
+        profiler = self.guide.profiler
+        lines = self._lines(replace(profiler, sign=sign))
+        # A faint line drowns in the side lobe of a tall one, but shows through a narrower filter.
+        more = self._lines(replace(profiler, sign=sign, width=profiler.width / 2))
+        apart = np.abs(more[:, None] - lines).min(axis=1, initial=np.inf) > profiler.width
+        return np.sort(np.append(lines, more[apart]))
+
+    def relative_heights(self, lines: FloatArray, sign: float) -> FloatArray:
+        """Return the profile at the `lines` of this sign, over that at a middling landmark."""
+        moved = sign * self.guide.profiler.sign * self._moved(self.terms)[0]
+        heights = read(np.quantile(moved, 0.75, axis=0)[None], lines[None])[0]
+        return heights / (np.median(self.guide.heights) if len(self.guide.heights) else 1)
 
     def usual_limit(self, homes: FloatArray, peaks: FloatArray) -> float:
         """Return a `max_shift` that suits these rows, for `peaks` at the bins `homes`."""
@@ -130,6 +138,22 @@ class Training:
         usual = _HEADROOM * largest + guide.profiler.width / 2
         reaches, tolls = _rings(guide.profiler, usual, self.limit + displacement, scatter(matches))
         return replace(guide, reaches=reaches, tolls=tolls)
+
+    def _lines(self, profiler: Profiler) -> FloatArray:
+        chosen = spaced_indices(len(self.rows), _MOST_ROWS)
+        rows = frozen(self.rows[chosen])
+        filtered = replace(
+            self, rows=rows, profiles=profiler.profiles(rows), noise=profiler.noise(rows)
+        )
+        moved = filtered._moved(self.terms[chosen])
+        profile, significance = np.quantile(moved, 0.75, axis=1)
+        if len(rows) >= _LEAST_ROWS_COMPARED:
+            # Crowded lines pass for noise within a row, but not from row to row.
+            low, middle, high = np.quantile(moved[0] * np.abs(moved[0]), [0.16, 0.5, 0.84], axis=0)
+            significance = np.maximum(significance, 2 * middle / np.maximum(high - low, 1e-3))
+        tops, heights = _clear_tops(profile, significance), profile * np.abs(profile)
+        rise, fall = heights[tops] - heights[tops - 1], heights[tops] - heights[tops + 1]
+        return tops + 0.5 * (rise - fall) / np.maximum(rise + fall, 1e-300)
 
     def _first_guides(self, peaks: FloatArray | None) -> list[Guide]:
         """Return guides to start from: the rows as they are, one row, and the listed peaks.
