@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from specalign._base.arrays import BoolArray, FloatArray
 from specalign._base.axis import Axis
+from specalign._base.doubt import DOUBTFUL_BELOW
 from specalign._base.extras import import_extra
 from specalign._base.naming import public
 from specalign._base.stored import Stored
@@ -15,6 +16,8 @@ from specalign.register import RegisterSpec
 
 _MOST_LABELS = 60
 _CURVE_POINTS = 400
+# More names than this would cover the curves.
+_MOST_NAMED = 8
 
 
 @public("specalign.plot")
@@ -37,7 +40,7 @@ class ReferencePeakDisplay(Stored):
     lines_ : matplotlib LineCollection
         The spectrum.
     markers_ : matplotlib Line2D
-        A mark on each peak. Where there is room, its position is written above it.
+        A mark on each peak. Where there is room, its position is written beyond its tip.
     ax_ : matplotlib Axes
         The axes drawn on.
     figure_ : matplotlib Figure
@@ -115,14 +118,18 @@ class ReferencePeakDisplay(Stored):
         rising = np.argsort(self.x_axis)
         heights = np.interp(self.peaks, self.x_axis[rising], self.spectrum[rising])
         (self.markers_,) = ax.plot(self.peaks, heights, "o", color=_canvas.VERMILION, markersize=4)
-        style = {"textcoords": "offset points", "rotation": 90, "ha": "center", "fontsize": 8}
+        dips = (heights < np.median(self.spectrum)).sum() > len(heights) / 2
+        side, anchor = (-1, "top") if dips else (1, "bottom")
+        style = {"textcoords": "offset points", "rotation": 90, "ha": "center", "va": anchor}
         room, labelled = np.ptp(self.x_axis) / _MOST_LABELS, np.empty(0)
-        for k in np.argsort(-heights):
+        for k in np.argsort(-side * heights):
             if (np.abs(labelled - self.peaks[k]) > room).all():
-                ax.annotate(f"{self.peaks[k]:.5g}", (self.peaks[k], heights[k]), (0, 6), **style)
+                tip = self.peaks[k], heights[k]
+                ax.annotate(f"{self.peaks[k]:.5g}", tip, (0, 6 * side), fontsize=8, **style)
                 labelled = np.append(labelled, self.peaks[k])
         low, high = ax.get_ylim()
-        ax.set_ylim(low, high + 0.2 * (high - low))
+        margin = 0.2 * (high - low)
+        ax.set_ylim(low - margin * dips, high + margin * (not dips))
         ax.set_ylabel("Mean intensity")
         _canvas.follow_axis(ax, self.x_axis, self.xlabel)
         self.ax_, self.figure_ = ax, ax.figure
@@ -132,6 +139,8 @@ class ReferencePeakDisplay(Stored):
 @public("specalign.plot")
 class PeakShiftDisplay(Stored):
     """The shift of each peak in each spectrum, with the curve fitted to them.
+
+    The dots should hug their curve. A doubtful curve is dashed, and named by its row.
 
     Parameters
     ----------
@@ -147,11 +156,15 @@ class PeakShiftDisplay(Stored):
         Which of them each curve rests on.
     xlabel : str, default="Position on x_axis"
         Label of the x axis.
+    confidence : ndarray of shape (n_samples,), default=None
+        The confidence of each curve.
 
     Attributes
     ----------
     lines_ : matplotlib LineCollection
         The curves.
+    names_ : list of matplotlib Annotation
+        The row and confidence of the most doubtful curves.
     used_, rejected_, missing_ : matplotlib PathCollection
         Dots on the peaks used, crosses on the outliers, and rings on the curve where a peak was
         not found. Each has the colour of its curve.
@@ -179,12 +192,14 @@ class PeakShiftDisplay(Stored):
         peak_shifts: FloatArray,
         peaks_used: BoolArray,
         xlabel: str = "Position on x_axis",
+        confidence: FloatArray | None = None,
     ) -> None:
         self.x_axis = x_axis
         self.shift_functions = shift_functions
         self.peaks = peaks
         self.peak_shifts = peak_shifts
         self.peaks_used = peaks_used
+        self.confidence = confidence
         self.xlabel = xlabel
 
     @classmethod
@@ -217,6 +232,7 @@ class PeakShiftDisplay(Stored):
             peaks=estimator.peaks_,
             peak_shifts=result.peak_shifts,
             peaks_used=result.peaks_used,
+            confidence=result.confidence,
             xlabel=_canvas.axis_label(estimator, xlabel),
         ).plot(ax)
 
@@ -242,10 +258,25 @@ class PeakShiftDisplay(Stored):
             drawn = np.unique(np.linspace(start, stop - 1, _CURVE_POINTS).astype(np.int64))
             pieces.extend(np.stack(np.broadcast_arrays(x[drawn], curves[:, drawn]), axis=2))
         alpha = float(np.clip(4 / len(curves) ** 0.5, 0.1, 0.9))
+        confidence = np.ones(len(curves)) if self.confidence is None else self.confidence
+        doubtful = confidence < DOUBTFUL_BELOW
         self.lines_ = import_extra("matplotlib.collections", "plot").LineCollection(
-            pieces, colors=colours, linewidth=0.9, alpha=alpha
+            pieces,
+            colors=np.column_stack(
+                [colours[:, :3], np.where(doubtful, 1, alpha / (1 + 2 * doubtful.any()))]
+            ),
+            linewidths=np.where(doubtful, 1.8, 0.9),
+            linestyles=["--" if doubt else "-" for doubt in doubtful],
         )
         ax.add_collection(self.lines_)
+        self.names_ = []
+        for turn, row in enumerate(np.argsort(confidence)[: min(doubtful.sum(), _MOST_NAMED)]):
+            # Unmoved rows share one curve, so each name has its own stretch of the axis.
+            column = len(x) * (2 * turn + 1) // (2 * _MOST_NAMED)
+            name, place = f"row {row}: {confidence[row]:.2f}", (x[column], curves[row, column])
+            box = {"facecolor": "white", "edgecolor": colours[row], "pad": 2}
+            style = {"textcoords": "offset points", "ha": "center", "fontsize": 8, "zorder": 4}
+            self.names_.append(ax.annotate(name, place, (0, 7), bbox=box, **style))
         found = np.isfinite(self.peak_shifts)
         nearest = [np.abs(x - peak).argmin() for peak in self.peaks]
         heights = np.where(found, self.peak_shifts, curves[:, nearest])
@@ -275,7 +306,7 @@ class PeakShiftDisplay(Stored):
             ax.legend(
                 handles=keys, ncols=3, loc="lower right", bbox_to_anchor=(1, 1), frameon=False
             )
-        ax.autoscale_view(scalex=False)
+        ax.margins(y=0.1)
         ax.set_ylabel("Shift (axis units)")
         _canvas.follow_axis(ax, x, self.xlabel)
         self.ax_, self.figure_ = ax, ax.figure

@@ -31,6 +31,20 @@ def test_unused_peaks_are_marked_apart():
     assert display.rejected_.get_offsets()[:, 0].tolist() == [796]
 
 
+def test_a_doubtful_curve_is_dashed_and_named():
+    aligner = RegisterSpec(DATA.peaks, x_axis=DATA.x_axis).fit(DATA.X)
+    with pytest.warns(UserWarning, match="past max_shift"):
+        display = PeakShiftDisplay.from_estimator(aligner, [DATA.X[0], np.roll(DATA.X[1], 20)])
+    assert [name.get_text() for name in display.names_] == ["row 1: 0.00"]
+    assert [dashes is None for _, dashes in display.lines_.get_linestyles()] == [True, False]
+
+
+def test_dips_are_labelled_below():
+    X = 10**-DATA.X
+    display = ReferencePeakDisplay.from_estimator(RegisterSpec(x_axis=DATA.x_axis).fit(X), X)
+    assert {text.get_verticalalignment() for text in display.ax_.texts} == {"top"}
+
+
 @pytest.mark.parametrize("kind", [PeakShiftDisplay, ReferencePeakDisplay])
 def test_a_fit_without_peaks_still_draws(kind):
     X = np.ones((3, 50))
