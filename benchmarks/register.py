@@ -1,26 +1,34 @@
 """RegisterSpec beside msalign and batched SciPy."""
 
+import warnings
+
 import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d, median_filter
 from scipy.signal import savgol_filter
 from sklearn.cross_decomposition import PLSRegression
-from sklearn.model_selection import GroupKFold, cross_val_predict
+from sklearn.model_selection import GroupKFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, Normalizer
 
-from benchmarks.measure import Table, load, seconds
-from specalign import RegisterSpec
-from specalign.datasets import make_raman_spectra
+from benchmarks.measure import HAS_DATA, NEEDS_DATA, Table, against, fetched, load, seconds
+from specalign import RegisterSpec, SpecalignWarning
+from specalign.datasets import fetch_acetonitrile_raman, make_raman_spectra
 
 METHODS = ("classic", "gaussian", "template")
-CASES = ("clean", "noisy", "fluorescence", "spikes", "missing", "interfering", "all")
-# File, label, and the width of msalign's Gaussian.
-REAL_DRIFT = {
-    "polystyrene": ("polystyrene_instruments", "Polystyrene, 19 set-ups (cm-1)", 6.0),
-    "acetonitrile": ("acetonitrile_days", "Acetonitrile, 17 days (pixels)", 10.0),
-    "serum": ("maldi_serum", "Serum MALDI, 16 spectra (m/z)", 3.0),
+FAULTS = {
+    "clean": {},
+    "noise": {"noise": 0.02},
+    "fluorescence and spikes": {"fluorescence": 20, "spikes": 3},
 }
+CASES = ("clean", "noisy", "missing", "interfering", "all")
+# File, label, unit, and the width of msalign's Gaussian.
+REAL_DRIFT = {
+    "polystyrene": ("polystyrene_instruments", "Polystyrene, 19 set-ups", "cm-1", 6.0),
+    "serum": ("maldi_serum", "Serum MALDI, 16 spectra", "m/z", 3.0),
+}
+# Rows of known warps, of which msalign needs a tenth of a second for each.
+N_WARPS = 30
 
 
 def msalign_shifts(x, X, peaks, max_shift, width):
@@ -68,84 +76,115 @@ def spread(x, X, positions, reach, widths):
     return float(np.mean(deviations))
 
 
-def known_warps() -> Table:
-    """Measure the axis error on a real spectrum under known warps and faults."""
-    data, rows = load("register/polystyrene_warped"), []
-    x, peaks = data["x"], data["peaks"]
-    for case in CASES:
-        X = data[f"X_{case}"].astype(float)
-        found = [np.zeros(X.shape), msalign_shifts(x, X, peaks, 4.0, 6.0)]
-        for method in METHODS:
-            aligner = RegisterSpec(peaks, x_axis=x, method=method, on_no_peaks="ignore")
-            found.append(aligner.fit(X).align(X).shift_functions)
-        errors = (np.array(found) - data["shift"])[:, :, (x >= peaks[0]) & (x <= peaks[-1])]
-        errors -= np.median(errors, axis=1, keepdims=True)
-        rows.append([case, *np.sqrt((errors**2).mean(axis=(1, 2)))])
-    return Table(
-        "RegisterSpec: axis error under known warps",
-        "A real polystyrene spectrum, warped 100 times by up to 3 cm-1, with simulated faults. The "
-        "figure is the RMS error of the shift in cm-1 between the outer of 7 peaks, less the error "
-        "that all rows share. msalign gets the spectra as they are, with `width=6`.",
-        ["Faults", "Uncorrected", "msalign", "classic", "gaussian", "template (default)"],
-        rows,
-    )
+def all_shifts(x, X, peaks, max_shift, width):
+    """Return the shift functions of no correction, msalign, each method, and "auto"."""
+    settings = [{"peaks": peaks, "method": method, "max_shift": max_shift} for method in METHODS]
+    aligners = [RegisterSpec(x_axis=x, **options) for options in [*settings, {"max_shift": "auto"}]]
+    ours = [aligner.fit(X).align(X).shift_functions for aligner in aligners]
+    return [np.zeros(X.shape), msalign_shifts(x, X, peaks, max_shift, width), *ours]
 
 
-def real_drift() -> Table:
-    """Measure the scatter of held-out peaks under real drift."""
-    settings, rows = load("register/golden_classic"), []
-    for name, (file, label, width) in REAL_DRIFT.items():
-        data = load(f"register/{file}")
-        x, X = data["x"], data["X"].astype(float)
-        peaks, limit = settings[f"{name}_peaks"], float(settings[f"{name}_max_shift"])
-        results = [X, resample(x, X, msalign_shifts(x, X, peaks, limit, width))]
-        for method in METHODS:
-            aligner = RegisterSpec(peaks, x_axis=x, method=method, max_shift=limit)
-            results.append(aligner.fit_transform(X))
-        held_out = [settings[f"{name}_{key}"] for key in ("check", "half", "fwhm")]
-        rows.append([label, *(spread(x, result, *held_out) for result in results)])
-    return Table(
-        "RegisterSpec: real drift",
-        "The standard deviation of the position of peaks that were not used as references, after "
-        "a straight-line correction. The peak lists are model-labelled, but for polystyrene's, "
-        "which come from ASTM E1840. msalign's `width` is 6, 10 and 3. Data: ramanchada2, "
-        "ramanalysis, and Fiedler et al. 2009 by way of MALDIquant.",
-        ["Data", "Uncorrected", "msalign", "classic", "gaussian", "template (default)"],
-        rows,
-    )
+def axis_errors(x, X, peaks, truth):
+    """Return each tool's RMS error between the outer peaks, less the error that all rows share."""
+    errors = (np.array(all_shifts(x, X, peaks, 4.0, 6.0)) - truth)[
+        ..., (x >= peaks[0]) & (x <= peaks[-1])
+    ]
+    errors -= np.median(errors, axis=1, keepdims=True)
+    return np.sqrt((errors**2).mean(axis=(1, 2)))
 
 
-def downstream() -> Table:
-    """Measure what registration does to a regression model."""
-    data, rows = load("register/fishoil_raman"), []
+def spreads(x, X, peaks, max_shift, width, *held_out):
+    """Return the scatter of the `held_out` peaks after each tool."""
+    return [
+        spread(x, resample(x, X, shifts), *held_out)
+        for shifts in all_shifts(x, X, peaks, max_shift, width)
+    ]
+
+
+def known_warps():
+    """Yield the rows on spectra whose drift is known."""
+    for name, fault in FAULTS.items():
+        data = make_raman_spectra(N_WARPS, random_state=0, **fault)
+        errors = axis_errors(data.x_axis, data.X, data.peaks, data.shift_functions)
+        yield [f"Simulated Raman, {name}", "axis error (cm-1)", *errors]
+    for case in CASES if HAS_DATA else ():
+        data = load("register/polystyrene_warped")
+        X, truth = data[f"X_{case}"][:N_WARPS].astype(float), data["shift"][:N_WARPS]
+        errors = axis_errors(data["x"], X, data["peaks"], truth)
+        yield [f"Warped polystyrene, {case} {NEEDS_DATA}", "axis error (cm-1)", *errors]
+
+
+def real_drift():
+    """Yield the rows on spectra that really drifted."""
+    data = fetched(fetch_acetonitrile_raman)
+    x = np.arange(float(data.X.shape[1]))
+    figures = spreads(x, data.X, [291.0, 1590.0], 35.0, 10.0, [557.5, 1110.5], 36.0, 15.0)
+    yield ["Acetonitrile, 17 days", "spread (pixels)", *figures]
+    for name, (file, label, unit, width) in REAL_DRIFT.items() if HAS_DATA else ():
+        data, golden = load(f"register/{file}"), load("register/golden_classic")
+        peaks, limit, *held_out = (
+            golden[f"{name}_{key}"] for key in ("peaks", "max_shift", "check", "half", "fwhm")
+        )
+        figures = spreads(data["x"], data["X"].astype(float), peaks, float(limit), width, *held_out)
+        yield [f"{label} {NEEDS_DATA}", f"spread ({unit})", *figures]
+
+
+def downstream():
+    """Yield the rows on what registration does to a regression model."""
+    data = load("register/fishoil_raman")
     kept = (data["x"] >= 700) & (data["x"] <= 1850)
     x, X, y = data["x"][kept].astype(float), data["X"][:, kept].astype(float), data["y"].ravel()
     offsets, tilts = np.random.default_rng(0).uniform(-1, 1, (2, len(X), 1))
     drifted = resample(x, X, 1.8 * offsets + 0.75 * tilts * np.linspace(-1, 1, len(x)))
-    peaks = [1267, 1302, 1441, 1659, 1747]
-    aligners = ["passthrough", *(RegisterSpec(peaks, x_axis=x, method=m) for m in METHODS)]
+    listed = [RegisterSpec([1267, 1302, 1441, 1659, 1747], x_axis=x, method=m) for m in METHODS]
+    aligners = ["passthrough", *listed, RegisterSpec(x_axis=x, max_shift="auto")]
     derivative = FunctionTransformer(lambda Y: savgol_filter(Y, 15, 2, deriv=2))
-    for label, spectra in {"As measured": X, "Drift added": drifted}.items():
-        for n_components in (2, 5):
-            model, errors = PLSRegression(n_components, scale=False), []
-            for aligner in aligners:
-                steps = make_pipeline(aligner, derivative, Normalizer(), model)
-                guess = cross_val_predict(steps, spectra, y, groups=data["groups"], cv=GroupKFold())
-                errors.append(np.sqrt(np.mean((guess.ravel() - y) ** 2)))
-            rows.append([label, n_components, *errors])
+    for label, spectra in {"as measured": X, "drift added": drifted}.items():
+        errors = {2: [], 5: []}
+        for aligner in aligners:
+            guesses = {count: np.empty(len(y)) for count in errors}
+            for train, test in GroupKFold().split(spectra, groups=data["groups"]):
+                steps = make_pipeline(aligner, derivative, Normalizer())
+                known, new = steps.fit_transform(spectra[train]), steps.transform(spectra[test])
+                for count, guess in guesses.items():
+                    guess[test] = (
+                        PLSRegression(count, scale=False).fit(known, y[train]).predict(new)
+                    )
+            for count, guess in guesses.items():
+                errors[count].append(np.sqrt(np.mean((guess - y) ** 2)))
+        for count, (plain, *ours) in errors.items():
+            yield [f"Fish oil, {label} {NEEDS_DATA}", f"RMSE, {count} components", plain, "", *ours]
+
+
+def accuracy() -> Table:
+    """Measure the axis error, the scatter of other peaks, and the effect on a model."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SpecalignWarning)  # doubtful rows count like the others
+        rows = [*known_warps(), *real_drift(), *(downstream() if HAS_DATA else ())]
     return Table(
-        "RegisterSpec: effect on a model",
-        "Cross-validated RMSE of the iodine value of 42 fish oils (Liland, Kohler and Afseth "
-        "2016), by PLS on the normalised second derivative of their Raman spectra. The added "
-        "drift is up to 2.6 cm-1.",
-        ["Spectra", "Components", "Unregistered", "classic", "gaussian", "template (default)"],
+        "RegisterSpec: accuracy",
+        "Lower is better. *Axis error* is the RMS error of the shift between the outer of 7 peaks, "
+        f"less the error that all rows share, in {N_WARPS} spectra warped by up to 3 cm-1. "
+        "*Spread* is the standard deviation of the position of peaks that were not listed, under "
+        "real drift. *RMSE* is the cross-validated error of the iodine value of 42 oils, by PLS "
+        "on the normalised second derivative; the added drift is up to 2.6 cm-1. The last column "
+        'has no list and `max_shift="auto"`, so it may use the peaks by which the spread is '
+        "judged. The others share a limit and a list, model-labelled but for polystyrene's "
+        "(ASTM E1840). msalign's `width` is 6, but 10 for acetonitrile and 3 for serum. Data: "
+        "ramanchada2, ramanalysis, Fiedler et al. 2009 by way of MALDIquant, and Liland, Kohler "
+        "and Afseth 2016.",
+        [
+            "Data",
+            "Measure",
+            "Uncorrected",
+            "msalign",
+            "classic",
+            "gaussian",
+            "template (default)",
+            "auto, no list",
+        ],
         rows,
     )
-
-
-def accuracy() -> list[Table]:
-    """Return the tables of accuracy on real data."""
-    return [known_warps(), real_drift(), downstream()]
 
 
 def job(scale: int):
@@ -155,23 +194,34 @@ def job(scale: int):
     return aligner, np.tile(data.X, (50 * scale, 1))
 
 
-def speed(scale: int) -> Table:
-    """Time a transform beside the peers and an array copy."""
+def times(scale: int) -> dict[str, float]:
+    """Return the CPU seconds of each tool on the job."""
     aligner, X = job(scale)
-    x, peaks = aligner.x_axis_, aligner.peaks_
+    x, peaks, repeats = aligner.x_axis_, aligner.peaks_, 3 if scale == 1 else 1
     classic = RegisterSpec(peaks, x_axis=x, method="classic").fit(X[:200])
-    times = {
-        "Array copy": seconds(X.copy),
-        "RegisterSpec": seconds(lambda: aligner.transform(X)),
-        "RegisterSpec, classic": seconds(lambda: classic.transform(X)),
+    auto = RegisterSpec(peaks, x_axis=x, max_shift="auto").fit(X[:200])
+    return {
+        "RegisterSpec": seconds(lambda: aligner.transform(X), repeats),
+        'RegisterSpec, `max_shift="auto"`': seconds(lambda: auto.transform(X), repeats, scale == 1),
+        "RegisterSpec, classic": seconds(lambda: classic.transform(X), repeats, scale == 1),
         "Batched SciPy, classic": seconds(lambda: scipy_register(x, X[:1000], peaks)) * 10 * scale,
         "msalign": seconds(lambda: msalign_shifts(x, X[:10], peaks, 4.0, 6.0), 1) * 1000 * scale,
+        "Array copy": seconds(X.copy, repeats),
     }
+
+
+def speed() -> Table:
+    """Time a transform beside the peers and an array copy, at two sizes."""
+    usual, tenfold = times(1), times(10)
+    ours = usual["RegisterSpec"]
     return Table(
-        f"RegisterSpec: {len(X):,} spectra of {X.shape[1]:,} points",
-        "CPU time of a transform on one thread, with 7 reference peaks in simulated spectra. SciPy "
-        "is timed on 1,000 rows and msalign, which only finds the shifts here, on 10; both are "
-        "scaled up.",
-        ["Tool", "Seconds", "Array copies"],
-        [[name, time, time / times["Array copy"]] for name, time in times.items()],
+        "RegisterSpec: speed",
+        "CPU seconds of a transform on one thread, with 7 reference peaks in simulated spectra of "
+        "2,048 points on an even axis. SciPy is timed on 1,000 rows and msalign, which only finds "
+        "the shifts here, on 10; both are scaled up.",
+        ["Tool", "10,000 spectra", "100,000 spectra", "RegisterSpec is"],
+        [
+            [name, time, tenfold[name], "" if "RegisterSpec" in name else against(ours, time)]
+            for name, time in usual.items()
+        ],
     )

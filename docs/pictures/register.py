@@ -10,7 +10,7 @@ from specalign.plot import PeakShiftDisplay
 
 data = load("register/polystyrene_instruments")
 x, X = data["x"], data["X"]
-aligner = RegisterSpec([620.9, 1001.4, 1155.3, 1602.3], x_axis=x, max_shift=12).fit(X)
+aligner = RegisterSpec([620.9, 1001.4, 1155.3, 1602.3], x_axis=x, max_shift="auto").fit(X)
 
 figure, axes = plt.subplot_mosaic("ab;cc", figsize=(8, 5.5), layout="constrained")
 shown = (x >= 975) & (x <= 1055)
