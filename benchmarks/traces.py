@@ -23,7 +23,8 @@ class Settings(NamedTuple):
     min_points: int = 1
 
 
-# The best settings for each run, chosen by its labels by varying one value at a time. Of two
+# The best settings for each run, chosen by its labels: from 216 for a trace F1, and otherwise by
+# varying one value at a time. Of two
 # that score the same, that with fewer traces.
 TUNED = {
     "quadrupole_lc": Settings(1000, 10, 2, 30, 10),
@@ -34,9 +35,9 @@ TUNED = {
     "orbitrap_peptides": Settings(10, 10, 2, 15, 5),
     "tof_standards": Settings(15, 100, 2, 3, 3),
     "tof_saturated": Settings(20, 10, 2, 4, 3),
-    "windows": Settings(30, 5, 2, 20, 5, 12),
-    "orbitrap": Settings(8, 500, 2, 12, 5, 5),
-    "tof": Settings(15, 1000, 2, 12, 5, 8),
+    "windows": Settings(30, 2.5, 2, 20, 5, 12),
+    "orbitrap": Settings(8, 400, 2, 5, 5, 5),
+    "tof": Settings(8, 400, 2, 5, 5, 8),
 }
 REAL_RUNS = {
     "quadrupole_lc": "quadrupole LC-MS",

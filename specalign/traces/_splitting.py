@@ -99,7 +99,7 @@ def mark_valleys(leads: BoolArray, chains: Chains, drifts: FloatArray, rule: Val
     for chain in range(len(chains.bounds) - 1):
         first, stop = chains.bounds[chain], chains.bounds[chain + 1]
         profile, smoothed = chains.levels[first:stop], heights[: stop - first]
-        if not _dips(profile, ratio):
+        if len(profile) // 2 < rule.min_points or not _dips(profile, ratio):
             continue
         roughness, variance = _roughness(profile, rule)
         wanted = max(_OWN_SMOOTHING * _half_height_width(profile), _SMOOTHING_FOR_NOISE * variance)

@@ -12,8 +12,6 @@ from specalign.traces._peaks import PEAK_FIELDS, measure_peaks
 from specalign.traces._scans import Scans
 
 _BOX_FIELDS = ("mz", "apex_time", "mz_min", "mz_max", "time_min", "time_max", "height", "area")
-# The columns of the boxes: those fields, and the index of the tallest point.
-_CENTRE, _APEX_TIME, _MZ_MIN, _MZ_MAX, _TIME_MIN, _TIME_MAX, _HEIGHT, _AREA, _APEX = range(9)
 TRACE_DTYPE = np.dtype(
     [(name, "f8") for name in _BOX_FIELDS]
     + [("n_points", "i8")]
@@ -32,19 +30,19 @@ def tabulate(
     points = scans.points
     if min_intensity:
         labels[points[:, INTENSITY] < min_intensity] = -1
-    sizes = count_labels(labels, int(labels.max()) + 1)
-    kept = np.flatnonzero(sizes >= min_points)
-    if len(kept) < len(sizes):
-        renumber(labels, kept, len(sizes))
-    firsts = np.cumsum(sizes[kept]) - sizes[kept]
-    profiles = np.empty((sizes[kept].sum(), 3))  # NumPy asks for huge pages, and numba does not
-    boxes, stops = sum_scans(points, labels, firsts, profiles)
-    integrate(boxes, profiles, firsts, stops, saturated)
-    columns = dict(zip(_BOX_FIELDS, boxes.T, strict=False)) | {"n_points": sizes[kept]}
-    columns |= measure_peaks(firsts, stops, profiles[:, 0], profiles[:, 1], scans.detection_limit())
+    counts = count_labels(labels, int(labels.max()) + 1)
+    kept = np.flatnonzero(counts >= min_points)
+    sizes, cursors = counts[kept], np.zeros(len(counts) + 1, dtype=np.int64)
+    cursors[kept + 1] = firsts = np.cumsum(sizes) - sizes + 1
+    members = np.empty((sizes.sum() + 1, 3))
+    sort_by_trace(points, labels, cursors, members)
+    boxes, stops = sum_scans(members, firsts, sizes, saturated)
+    columns = dict(zip(_BOX_FIELDS, boxes, strict=False)) | {"n_points": sizes}
+    times, heights = members[:, TIME], members[:, INTENSITY]
+    columns |= measure_peaks(firsts, stops, times, heights, scans.detection_limit())
 
-    order = np.lexsort((boxes[:, _APEX], -boxes[:, _HEIGHT]))
-    renumber(labels, order, len(order))
+    order = np.lexsort((boxes[-1], columns["apex_time"], -columns["height"]))
+    renumber(labels, kept[order], len(counts))
     table = np.empty(len(order), TRACE_DTYPE)
     for name, values in columns.items():
         table[name] = values.take(order)
@@ -79,48 +77,63 @@ def renumber(labels: IntArray, order: IntArray, n_traces: int) -> None:
 
 
 @kernel
-def sum_scans(
-    points: FloatArray, labels: IntArray, firsts: IntArray, profiles: FloatArray
-) -> tuple[FloatArray, IntArray]:
-    """Fill in the profiles, which begin at `firsts`. Return each trace's box, and where it stops.
+def sort_by_trace(
+    points: FloatArray, labels: IntArray, cursors: IntArray, members: FloatArray
+) -> None:
+    """Copy the points of trace k into `members`, from row `cursors[k + 1]` on.
 
-    A profile holds each scan's time, its summed intensity, and the moment of that about
-    the m/z of the trace's first point, which stands in for the centre.
+    A cursor of 0 stays, so unwanted points overwrite the first row: that is faster than a branch.
     """
-    boxes, stops = np.zeros((len(firsts), _APEX + 1)), firsts.copy()
-    for point, trace in enumerate(labels):
-        if trace < 0:
-            continue
-        mz, time, intensity = points[point, MZ], points[point, TIME], points[point, INTENSITY]
-        box, scan = boxes[trace], stops[trace] - 1
-        if scan < firsts[trace]:
-            box[_CENTRE] = box[_MZ_MIN] = box[_MZ_MAX] = mz
-            box[_TIME_MIN], box[_TIME_MAX] = time, -np.inf
-        if time > box[_TIME_MAX]:
-            scan, stops[trace], box[_TIME_MAX] = scan + 1, scan + 2, time
-            profiles[scan, 0], profiles[scan, 1], profiles[scan, 2] = time, 0.0, 0.0
-        profiles[scan, 1] += intensity
-        profiles[scan, 2] += intensity * (mz - box[_CENTRE])
-        box[_MZ_MIN], box[_MZ_MAX] = min(box[_MZ_MIN], mz), max(box[_MZ_MAX], mz)
-        if intensity > box[_HEIGHT]:
-            box[_HEIGHT], box[_APEX_TIME], box[_APEX] = intensity, time, point
+    for point in range(len(labels)):
+        row = cursors[labels[point] + 1]
+        for column in range(3):
+            members[row, column] = points[point, column]
+        cursors[labels[point] + 1] = row + (row > 0)
+
+
+@kernel
+def sum_scans(
+    members: FloatArray, firsts: IntArray, sizes: IntArray, saturated: float
+) -> tuple[FloatArray, IntArray]:
+    """Turn each trace's points into its elution profile, in place: a row for each scan.
+
+    Return the `_BOX_FIELDS` and the m/z at the apex of each trace, and where its profile stops.
+    """
+    boxes, stops = np.empty((len(_BOX_FIELDS) + 1, len(firsts))), np.empty_like(firsts)
+    for trace, first in enumerate(firsts):
+        origin = low = high = apex_mz = members[first, MZ]
+        apex_time, height, stop = 0.0, 0.0, first
+        for row in range(first, first + sizes[trace]):
+            mz, time, intensity = members[row, MZ], members[row, TIME], members[row, INTENSITY]
+            if stop == first or time > members[stop - 1, TIME]:
+                members[stop, MZ], members[stop, TIME], members[stop, INTENSITY] = 0.0, time, 0.0
+                stop += 1
+            members[stop - 1, MZ] += intensity * (mz - origin)
+            members[stop - 1, INTENSITY] += intensity
+            low, high = min(low, mz), max(high, mz)
+            if intensity > height:
+                apex_mz, apex_time, height = mz, time, intensity
+        offset, area = _integrate(members[first:stop], saturated)
+        start, end, stops[trace] = members[first, TIME], members[stop - 1, TIME], stop
+        box = (origin + offset, apex_time, low, high, start, end, height, area, apex_mz)
+        for field in range(len(box)):
+            boxes[field, trace] = box[field]
     return boxes, stops
 
 
 @kernel
-def integrate(
-    boxes: FloatArray, profiles: FloatArray, firsts: IntArray, stops: IntArray, saturated: float
-) -> None:
-    """Fill in each area, by trapezoids, and each centre, from the unsaturated scans if any."""
-    times, heights, moments = profiles[:, 0], profiles[:, 1], profiles[:, 2]
-    for trace in range(len(boxes)):
-        area = total = moment = sound_total = sound_moment = 0.0
-        for scan in range(firsts[trace], stops[trace]):
-            if scan > firsts[trace]:
-                area += (heights[scan - 1] + heights[scan]) / 2 * (times[scan] - times[scan - 1])
-            total, moment = total + heights[scan], moment + moments[scan]
-            if heights[scan] <= saturated:
-                sound_total += heights[scan]
-                sound_moment += moments[scan]
-        boxes[trace, _AREA] = area
-        boxes[trace, _CENTRE] += sound_moment / sound_total if sound_total else moment / total
+def _integrate(profile: FloatArray, saturated: float) -> tuple[float, float]:
+    """Return the mean offset in m/z, of the unsaturated scans if any, and the trapezoid area.
+
+    The m/z column holds each scan's offset times its intensity.
+    """
+    area = total = moment = sound_total = sound_moment = 0.0
+    for scan in range(len(profile)):
+        height = profile[scan, INTENSITY]
+        if scan:
+            wait = profile[scan, TIME] - profile[scan - 1, TIME]
+            area += (profile[scan - 1, INTENSITY] + height) / 2 * wait
+        total, moment = total + height, moment + profile[scan, MZ]
+        if height <= saturated:
+            sound_total, sound_moment = sound_total + height, sound_moment + profile[scan, MZ]
+    return sound_moment / sound_total if sound_total else moment / total, area

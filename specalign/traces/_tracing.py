@@ -101,7 +101,7 @@ def follow_chains(
     links, paired = link_scans(mz, levels, variances, starts)
     seeds = np.flatnonzero(paired) if min_points > 1 else np.arange(len(mz))
     # Positive floats order like their bits, and sorting values is much faster than `argsort`.
-    keys = (~levels.view(np.int32)[seeds]).astype(np.int64) << 32 | seeds
+    keys = (~levels.view(np.int32).take(seeds)).astype(np.int64) << 32 | seeds
     keys.sort()
     cloud = Cloud(mz, levels, variances, numbers, links, starts, scans.joined)
     limits = Limits(max_gap, 0.0 if model.is_fixed else 1.0, model.clear_level)
@@ -110,11 +110,11 @@ def follow_chains(
     return Chains(
         bounds,
         centres,
-        rows[members],
-        numbers[members],
+        rows.take(members),
+        numbers.take(members),
         offsets,
-        levels[members],
-        variances[members],
+        levels.take(members),
+        variances.take(members),
     )
 
 
