@@ -24,8 +24,7 @@ class Settings(NamedTuple):
 
 
 # The best settings for each run, chosen by its labels: from 216 for a trace F1, and otherwise by
-# varying one value at a time. Of two
-# that score the same, that with fewer traces.
+# varying one value at a time. Of two that score the same, that with fewer traces.
 TUNED = {
     "quadrupole_lc": Settings(1000, 10, 2, 30, 10),
     "quadrupole_gc": Settings(1500, 10, 2, 3.5, 2),

@@ -34,7 +34,8 @@ def tabulate(
     kept = np.flatnonzero(counts >= min_points)
     sizes, cursors = counts[kept], np.zeros(len(counts) + 1, dtype=np.int64)
     cursors[kept + 1] = firsts = np.cumsum(sizes) - sizes + 1
-    members = np.empty((sizes.sum() + 1, 3))
+    # The columns of a single row would be contiguous, and compile `measure_peaks` again.
+    members = np.empty((max(sizes.sum() + 1, 2), 3))
     sort_by_trace(points, labels, cursors, members)
     boxes, stops = sum_scans(members, firsts, sizes, saturated)
     columns = dict(zip(_BOX_FIELDS, boxes, strict=False)) | {"n_points": sizes}
