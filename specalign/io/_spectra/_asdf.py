@@ -42,7 +42,7 @@ def decode_table(path: Path, lines: Sequence[tuple[int, str]], pairs: bool, room
     Repeats may bring them up to `room`.
     """
     packed = not pairs and _is_packed([text for _, text in lines])
-    values, starts = array("d"), []
+    values, positions, indices, numbers = array("d"), [], [], []
     ended_in_difference = False
     for line, text in lines:
         tokens = (_PACKED_TOKEN if packed else _PLAIN_TOKEN).findall(text)
@@ -62,10 +62,11 @@ def decode_table(path: Path, lines: Sequence[tuple[int, str]], pairs: bool, room
                 )
             del found[0]
         if found and _POSITION.fullmatch(position):
-            starts.append((position, len(values) - ended_in_difference, line))
+            positions.append(position)
+            indices.append(len(values) - ended_in_difference)
+            numbers.append(line)
         values += found
         ended_in_difference = difference
-    positions, indices, numbers = ([start[field] for start in starts] for field in range(3))
     return Decoded(np.array(values, dtype=np.float64), positions, indices, numbers)
 
 

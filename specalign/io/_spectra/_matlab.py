@@ -120,7 +120,9 @@ def _readings(workspace: Workspace, name: str, request: Request) -> list[_Readin
 
 def _likeliest(readings: list[_Reading], matrix: FloatArray) -> list[_Reading]:
     """Tell an axis from the numbers, times or concentrations of the samples, which rise too."""
-    named, regular, counting = [], [], []
+    named: list[_Reading] = []
+    regular: list[_Reading] = []
+    counting: list[_Reading] = []
     for reading in readings:
         title, (n_spectra, n_points) = reading.axis_variable.rpartition(".")[2], reading.X.shape
         if axis_rank(title) == 2:
