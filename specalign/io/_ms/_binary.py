@@ -1,6 +1,7 @@
 """The binary arrays of mzML, mzXML and sqMass: base64, zlib, zstd and Numpress."""
 
 import base64
+import binascii
 import sys
 import zlib
 from dataclasses import dataclass
@@ -54,7 +55,7 @@ class Coding:
     def from_text(self, text: str, count: int, allowance: Allowance) -> FloatArray:
         """Decode base64 that must hold `count` values."""
         try:
-            packed = base64.b64decode(text)
+            packed = binascii.a2b_base64(text)
         except ValueError as error:
             raise DamagedError(f"an array is not valid base64 ({error})") from None
         values = self.from_bytes(packed, allowance, count)

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +16,8 @@ Terms = dict[str, dict[str, str]]
 
 MS_LEVEL, START_TIME = "MS:1000511", "MS:1000016"
 
-_ARRAYS = {"MS:1000514": "m/z", "MS:1000515": "intensity", "MS:1000595": "time"}
-_ARRAYS |= {"MS:1000617": "wavelength"}
+_ARRAYS = {"m/z": "MS:1000514", "intensity": "MS:1000515", "time": "MS:1000595"}
+_ARRAYS |= {"wavelength": "MS:1000617"}
 _DTYPES = {"MS:1000521": "<f4", "MS:1000523": "<f8", "MS:1000519": "<i4", "MS:1000522": "<i8"}
 _CODINGS: dict[str, dict[str, str]] = {
     "MS:1000576": {},
@@ -35,7 +36,7 @@ _CODINGS: dict[str, dict[str, str]] = {
     "MS:1003784": {"numpress": "pic", "compression": "zstd"},
     "MS:1003785": {"numpress": "slof", "compression": "zstd"},
 }
-_KNOWN = {*_ARRAYS, *_DTYPES, *_CODINGS}
+_KNOWN = {*_ARRAYS.values(), *_DTYPES, *_CODINGS}
 
 # Types of spectrum. Those of light are PDA, electromagnetic, emission and absorption.
 _OF_LIGHT = {"MS:1000620", "MS:1000804", "MS:1000805", "MS:1000806"}
@@ -58,8 +59,8 @@ class StoredArray:
 
     line: int
     count: int
-    terms: Terms = field(default_factory=dict)
-    text: list[str] = field(default_factory=list)
+    terms: Terms
+    text: list[str]
 
 
 @dataclass(slots=True)
@@ -91,7 +92,7 @@ class Entry:
 
     def has_array(self, name: str) -> bool:
         """Return whether there is an array of "m/z", "intensity", "time" or "wavelength"."""
-        return any(_ARRAYS.get(term) == name for array in self.arrays for term in array.terms)
+        return any(_ARRAYS[name] in array.terms for array in self.arrays)
 
     def is_empty(self) -> bool:
         """Return whether the entry declares that it has no points."""
@@ -173,7 +174,11 @@ class Entry:
                 fail(self.path, str(error), array.line)
         if not found and self.is_empty():
             return np.empty(0), np.empty(0)
-        if not {axis, "intensity"} <= set(found) or len(found[axis]) != len(found["intensity"]):
+        if (
+            axis not in found
+            or "intensity" not in found
+            or len(found[axis]) != len(found["intensity"])
+        ):
             fail(
                 self.path,
                 f"a {self.kind} lacks {axis} and intensity arrays of one length",
@@ -182,16 +187,14 @@ class Entry:
         return found[axis], found["intensity"]
 
     def _named(self, array: StoredArray, axis: str) -> dict[str, FloatArray]:
-        term = next(
-            (term for term in array.terms if _ARRAYS.get(term) in (axis, "intensity")), None
-        )
-        if term is None:
+        name = axis if _ARRAYS[axis] in array.terms else "intensity"
+        if _ARRAYS[name] not in array.terms:
             return {}
         values = _coding(array.terms).from_text("".join(array.text), array.count, self.allowance)
-        if _ARRAYS[term] == "time":
+        if name == "time":
             with np.errstate(over="ignore", invalid="ignore"):
-                values *= self._time_unit(array.terms[term])
-        return {_ARRAYS[term]: values}
+                values *= self._time_unit(array.terms[_ARRAYS[name]])
+        return {name: values}
 
     def _peaks(self, array: StoredArray) -> dict[str, FloatArray]:
         stated = array.terms.get("peaks", {})
@@ -215,15 +218,19 @@ class Entry:
 
 
 def _coding(terms: Terms) -> Coding:
-    stated: dict[str, str] = {}
-    for term, attributes in terms.items():
-        if term not in _KNOWN and re.search(
-            "(?i)compress|zstd", name := attributes.get("name", "")
-        ):
+    for term in terms.keys() - _KNOWN:
+        if (name := terms[term].get("name")) and re.search("(?i)compress|zstd", name):
             raise DamagedError(
                 f"the compression {shown(name)} ({term}) is unknown; convert the file again with "
                 "zlib, zstd, Numpress or no compression"
             )
+    return _known_coding(*terms)
+
+
+@lru_cache(64)
+def _known_coding(*terms: str) -> Coding:
+    stated: dict[str, str] = {}
+    for term in terms:
         stated = ({"dtype": _DTYPES[term]} if term in _DTYPES else _CODINGS.get(term, {})) | stated
     if "dtype" not in stated and "numpress" not in stated:
         raise DamagedError("an array does not say that it holds 32-bit or 64-bit numbers")

@@ -24,7 +24,10 @@ def has_mobility_array(entry: Entry) -> bool:
 
 def scan_mobility(entry: Entry) -> str | None:
     """Return the mobility of a whole scan as the file spells it, if it has one."""
-    return next((entry.value(term) for term in _OF_A_SCAN if term in entry.terms), None)
+    for term in _OF_A_SCAN:
+        if term in entry.terms:
+            return entry.value(term)
+    return None
 
 
 def sum_nearby(points: FloatArray, ppm: float) -> FloatArray:

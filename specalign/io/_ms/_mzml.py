@@ -1,6 +1,6 @@
 """The scans and chromatograms of mzML and mzXML, streamed, and decoded only when asked for."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -11,9 +11,9 @@ from specalign.io._files import MOST_POINTS, check_point_count, fail, open_bytes
 from specalign.io._ms._binary import Allowance
 from specalign.io._ms._entry import Entry, StoredArray, Terms
 from specalign.io._ms._other_formats import IMAGING, describe_xml
-from specalign.io._ms._skipping import without_scans
+from specalign.io._ms._skipping import Skipper
 
-_BYTES_AT_ONCE = 2**20
+_BYTES_AT_ONCE = 2**18
 # Real files nest a dozen elements, and have a handful of arrays in a scan.
 _DEEPEST = 1000
 _MOST_ARRAYS = 1000
@@ -22,7 +22,7 @@ _MOST_SHARED_TERMS = 200
 # Base64 of pairs of 64-bit numbers, with room for line breaks.
 _LONGEST_TEXT = 24 * MOST_POINTS
 # The parser reads an unfinished tag or comment again with each piece.
-_LONGEST_TAG = 2**24
+_LONGEST_TAG = 2**23
 # Each tag costs a call. A gzipped run of empty scans has about 1.5 for each byte of the file.
 _TAGS_PER_BYTE, _ALWAYS_PARSED = 4, 10**6
 _EXTERNAL_DATA = "IMS:1000101"
@@ -31,7 +31,7 @@ _EXTERNAL_DATA = "IMS:1000101"
 class Document:
     """Iterates over the entries of a file. `sources` gathers the files that it was made from.
 
-    `is_unwanted` sees a scan with no more than its MS level and time, and only where those are
+    `is_unwanted` sees a scan with no more than the terms in `seen`, and only where those are
     quick to find. It saves time, and is no filter: some scans that it would reject still come.
     """
 
@@ -40,7 +40,9 @@ class Document:
         path: Path,
         progress: bool = False,
         is_unwanted: Callable[[Entry], bool] | None = None,
+        seen: Sequence[str] = (),
     ) -> None:
+        self._seen = seen
         self.path, self.sources = path, list[str]()
         self._progress, self._is_unwanted, self._allowance = progress, is_unwanted, Allowance(path)
         self._root, self._prefix, self._characters, self._depth = "", "", 0, 0
@@ -61,7 +63,7 @@ class Document:
             pieces = chain([first], pieces)
             if self._is_unwanted:
                 tag = "scan" if b"<mzXML" in first and b"<mzML" not in first else "spectrum"
-                pieces = without_scans(pieces, tag.encode(), partial(self._judge, tag))
+                pieces = Skipper(tag, self._seen, partial(self._judge, tag)).without_scans(pieces)
             for piece in chain(filter(None, pieces), [b""]):
                 self._parse(piece)
                 finished, self._finished = self._finished, []
@@ -75,9 +77,11 @@ class Document:
                 yield entry
 
     def _pieces(self, stream: IO[bytes]) -> Iterator[bytes]:
-        tags_left = _TAGS_PER_BYTE * self.path.stat().st_size + _ALWAYS_PARSED
+        size = self.path.stat().st_size
+        tags_left = _TAGS_PER_BYTE * size + _ALWAYS_PARSED
         while piece := stream.read(_BYTES_AT_ONCE):
-            if (tags_left := tags_left - piece.count(b"<")) < 0:
+            size -= len(piece)  # a file that is not packed ends before the counting starts
+            if size < 0 and (tags_left := tags_left - piece.count(b"<")) < 0:
                 fail(
                     self.path, f"it unpacks to more tags than the limit of {_TAGS_PER_BYTE} a byte"
                 )
@@ -137,11 +141,11 @@ class Document:
             return
         if len(entry.arrays) == _MOST_ARRAYS:
             fail(self.path, f"a scan has more arrays than the limit of {_MOST_ARRAYS}", entry.line)
-        stated = entry.attributes | attributes
+        stated, line = entry.attributes | attributes, self._line
         count = stated.get("arrayLength") or stated.get("defaultArrayLength")
         count = count or stated.get("peaksCount")
-        size = check_point_count(self.path, entry.number(count, "number of points"), self._line)
-        entry.arrays.append(StoredArray(self._line, size, {tag: attributes}))
+        size = check_point_count(self.path, entry.number(count, "number of points"), line)
+        entry.arrays.append(StoredArray(line, size, {tag: attributes}, []))
         self._terms = entry.arrays[-1].terms
         if tag == "peaks":
             self._start_text(tag, attributes)

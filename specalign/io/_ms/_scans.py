@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import compress, groupby, pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,8 +13,9 @@ import numpy as np
 
 from specalign._base.arrays import FloatArray
 from specalign._base.messages import warn
+from specalign._base.points import INTENSITY, MZ, TIME
 from specalign.io._files import fail, listed
-from specalign.io._ms._entry import Entry
+from specalign.io._ms._entry import MS_LEVEL, START_TIME, Entry
 from specalign.io._ms._mobility import has_mobility_array, scan_mobility, sum_nearby
 from specalign.io._ms._mzml import Document
 
@@ -76,14 +77,15 @@ class Series(NamedTuple):
 
 
 class Scan(NamedTuple):
-    """The points of a scan, and its kind."""
+    """The time and the kind of a scan."""
 
     time: float
-    mz: FloatArray
-    intensity: FloatArray
     polarity: str | None
     series: Series
     mobility: str | None  # its value for the whole scan, or "array"
+
+
+Decoded = Iterator[tuple[Scan, FloatArray]]
 
 
 def series_of(entry: Entry) -> Series:
@@ -104,23 +106,30 @@ def series_of(entry: Entry) -> Series:
 
 def read_scans(path: Path, choice: Choice, progress: bool) -> FloatArray:
     """Return the m/z, time in seconds and intensity of each point of the chosen scans."""
-    scans = choose_scans(path, choice, list(decode_scans(path, choice, progress)))
+    decoded = decode_scans(path, choice, progress)
+    if choice.sum_mobility is not None:
+        decoded = _summed(decoded, choice.sum_mobility)
+    # A bytearray grows in place, so the points are never held twice.
+    scans, sizes, memory = [], [], bytearray()
+    for scan, points in decoded:
+        scans.append(scan)
+        sizes.append(len(points))
+        memory += points.tobytes()
+    points, kept = np.frombuffer(memory).reshape(-1, 3), choose_scans(path, choice, scans)
     if choice.sum_mobility is None:
-        _warn_of_mobility(path, scans)
-        return _as_points(scans)
-    frames: dict[tuple[float, str | None], list[Scan]] = {}
-    while scans:
-        frames.setdefault((scans[-1].time, scans[-1].polarity), []).append(scans.pop())
-    for frame in reversed(frames.values()):
-        first = frame[0]
-        mz, _, intensity = sum_nearby(_as_points(frame), choice.sum_mobility).T
-        scans.append(first._replace(mz=mz, intensity=intensity))
-    return _as_points(scans)
+        _warn_of_mobility(path, list(compress(scans, kept)))
+    return points if all(kept) else points[np.repeat(kept, sizes)]
 
 
-def decode_scans(path: Path, choice: Choice, progress: bool) -> Iterator[Scan]:
-    """Yield the scans of the chosen level, polarity, series and times."""
-    for entry in Document(path, progress, choice.rules_out):
+def _summed(decoded: Decoded, ppm: float) -> Decoded:
+    for scan, frame in groupby(decoded, lambda pair: pair[0]._replace(mobility=None)):
+        yield scan, sum_nearby(np.concatenate([points for _, points in frame]), ppm)
+
+
+def decode_scans(path: Path, choice: Choice, progress: bool) -> Decoded:
+    """Yield the scans of the chosen level, polarity, series and times, each with its points."""
+    seen = [MS_LEVEL] if choice.times == EVERYTHING else [MS_LEVEL, START_TIME]
+    for entry in Document(path, progress, choice.rules_out, seen):
         if (level := entry.ms_level()) != choice.ms_level:
             continue
         polarity, series = entry.polarity(), series_of(entry)
@@ -129,17 +138,19 @@ def decode_scans(path: Path, choice: Choice, progress: bool) -> Iterator[Scan]:
         if not choice.times.holds(time := entry.seconds(choice.time_unit)):
             continue
         mz, intensity = entry.decode("m/z")
-        if not (np.isfinite(mz).all() and np.isfinite(intensity).all()):
+        points = np.empty((len(mz), 3))
+        points[:, MZ], points[:, TIME], points[:, INTENSITY] = mz, time, intensity
+        if not np.isfinite(points).all():
             fail(path, "a scan holds NaN or infinity", entry.line)
         if choice.masses != EVERYTHING:
-            kept = choice.masses.holds(mz)
-            mz, intensity = mz[kept], intensity[kept]
+            points = points[choice.masses.holds(mz)]
         mobility = "array" if has_mobility_array(entry) else scan_mobility(entry)
-        yield Scan(time, mz, intensity, polarity, series, mobility)
+        yield Scan(time, polarity, series, mobility), points
 
 
-def choose_scans(path: Path, choice: Choice, scans: list[Scan]) -> list[Scan]:
-    """Leave out SIM scans that lie among full ones, and warn of what is still mixed."""
+def choose_scans(path: Path, choice: Choice, scans: list[Scan]) -> list[bool]:
+    """Return which scans to keep, which is not SIM among full ones, and warn of what is mixed."""
+    kept = [True] * len(scans)
     if not scans:
         _check_some_scan_suits(path, choice)
     if choice.series is None and {scan.series.mode for scan in scans} == {"full", "SIM"}:
@@ -147,7 +158,8 @@ def choose_scans(path: Path, choice: Choice, scans: list[Scan]) -> list[Scan]:
             f"{path} mixes full and SIM scans, and only the full ones were read. Pass "
             "scans='full' or scans='SIM' to choose."
         )
-        scans = [scan for scan in scans if scan.series.mode == "full"]
+        kept = [scan.series.mode == "full" for scan in scans]
+        scans = list(compress(scans, kept))
     if {scan.polarity for scan in scans} >= {"positive", "negative"}:
         warn_of_polarities(path)
     # Fragment scans of data-dependent runs are spread over functions by their rank alone.
@@ -162,7 +174,7 @@ def choose_scans(path: Path, choice: Choice, scans: list[Scan]) -> list[Scan]:
             f"{path} mixes the ion mobility (FAIMS) compensation voltages {listed(voltages)}, "
             f"which let different ions through; pass scans={voltages[0]!r} and segment each alone."
         )
-    return scans
+    return kept
 
 
 def warn_of_polarities(path: Path) -> None:
@@ -185,7 +197,8 @@ def _interleaved(scans: Sequence[Scan], aspect: str) -> list[str]:
 
 
 def _warn_of_mobility(path: Path, scans: Sequence[Scan]) -> None:
-    mobilities, times = {scan.mobility for scan in scans} - {None}, {scan.time for scan in scans}
+    mobilities = {scan.mobility for scan in scans} - {None}
+    times = [time for time, _ in groupby(scan.time for scan in scans)]
     if "array" in mobilities or len(mobilities) > 1:
         fact = "has ion mobility"
     elif len(times) > 1 and len(scans) > _SCANS_OF_A_FRAME * len(times):
@@ -196,18 +209,6 @@ def _warn_of_mobility(path: Path, scans: Sequence[Scan]) -> None:
         f"{path} {fact}, so one ion is many points at a time, which breaks up its trace. Pass "
         "sum_mobility, a tolerance in ppm such as 10, to add them up."
     )
-
-
-def _as_points(scans: list[Scan]) -> FloatArray:
-    """Empty a list of scans into an array. Each is freed once it is copied."""
-    points = np.empty((sum(len(scan.mz) for scan in scans), 3))
-    stop = len(points)
-    while scans:
-        scan = scans.pop()
-        rows = points[stop - len(scan.mz) : stop]
-        rows[:, 0], rows[:, 1], rows[:, 2] = scan.mz, scan.time, scan.intensity
-        stop -= len(scan.mz)
-    return points
 
 
 def _check_some_scan_suits(path: Path, choice: Choice) -> None:

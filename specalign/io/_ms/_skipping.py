@@ -5,59 +5,77 @@ plainly one whole scan is left in, so the parser still judges all that is odd or
 """
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import lru_cache
 
-from specalign.io._ms._entry import MS_LEVEL, START_TIME, Terms
-
-# Takes the attributes of a scan, and its terms for the MS level and the time.
-Judge = Callable[[dict[str, str], Terms], bool]
+# Takes the attributes of a scan, and those of the terms that were asked for.
+Judge = Callable[[dict[str, str], dict[str, dict[str, str]]], bool]
 
 # A scan that runs past this many bytes is parsed, so that waiting for its end takes no memory.
 _LONGEST_HELD = 2**23
+# In bytes. The level and the time stand in the first lines of a scan.
+_LONGEST_HEAD = 8192
 _ATTRIBUTE = re.compile(r"""\s([\w:]+)\s*=\s*(?:"([^"]*)"|'([^']*)')""")
-_LONGEST_TAG = 4096
-_NEEDLES = {term: f'accession="{term}"'.encode() for term in (MS_LEVEL, START_TIME)}
 
 
-def without_scans(pieces: Iterable[bytes], tag: bytes, is_unwanted: Judge) -> Iterator[bytes]:
-    """Yield `pieces` without the unwanted `tag` elements. Their line ends stay, for messages."""
-    opening, held = b"<" + tag, b""
-    for piece in pieces:
-        text, kept, done = held + piece, list[bytes](), 0
-        start = text.find(opening)
-        while start >= 0 and (following := text.find(opening, start + 1)) >= 0:
-            if scan := _unwanted(text, start, following, tag, is_unwanted):
-                kept += text[done:start], b"\n" * scan.count(b"\n") or b"\r" * scan.count(b"\r")
-                done = start + len(scan)
-            start = following
-        stop = start if start >= 0 and len(text) - start < _LONGEST_HELD else len(text)
-        held = text[stop:]
-        yield b"".join([*kept, text[done:stop]])
-    yield held
+class Skipper:
+    """Cuts out the elements named `tag` that `is_unwanted` rejects, having seen their `terms`."""
+
+    def __init__(self, tag: str, terms: Sequence[str], is_unwanted: Judge) -> None:
+        self._opening, self._closing = f"<{tag}".encode(), f"</{tag}>".encode()
+        self._has_terms = tag == "spectrum"  # mzXML has attributes instead
+        self._needles = [f'accession="{term}"'.encode() for term in terms]
+
+        @lru_cache(64)  # all scans of a level state it in the same bytes
+        def judge(*tags: bytes) -> bool:
+            if not self._has_terms:
+                return is_unwanted(_attributes(tags[0]), {})
+            found = zip(terms, tags, strict=True)
+            return is_unwanted({}, {term: _attributes(tag) for term, tag in found if tag})
+
+        self._judge = judge
+
+    def without_scans(self, pieces: Iterable[bytes]) -> Iterator[bytes]:
+        """Yield `pieces` without the unwanted scans. Their line ends stay, for messages."""
+        held = b""
+        for piece in pieces:
+            text, kept, done = held + piece, list[bytes](), 0
+            start = text.find(self._opening)
+            while start >= 0 and (following := text.find(self._opening, start + 1)) >= 0:
+                if scan := self._unwanted(text, start, following):
+                    line_ends = b"\n" * scan.count(b"\n") or b"\r" * scan.count(b"\r")
+                    kept += text[done:start], line_ends
+                    done = start + len(scan)
+                start = following
+            stop = start if start >= 0 and len(text) - start < _LONGEST_HELD else len(text)
+            held = text[stop:]
+            yield b"".join([*kept, text[done:stop]])
+        yield held
+
+    def _unwanted(self, text: bytes, start: int, stop: int) -> bytes:
+        """Return the element at `start`, if it ends before `stop` and can be cut out."""
+        head = text[start : min(stop, start + _LONGEST_HEAD)]
+        if head[len(self._opening)] not in b" \t\r\n":
+            return b""
+        if self._has_terms:
+            tags = [_term(head, needle) for needle in self._needles]
+        else:
+            tags = [head[: head.find(b">") + 1]]
+        if not self._judge(*tags) or (end := text.find(self._closing, start, stop)) < 0:
+            return b""
+        scan = text[start : end + len(self._closing)]
+        # "!" would be a comment, and zeros or other bytes a hole that may hide the next scan.
+        return scan if scan.isascii() and b"!" not in scan and b"\0" not in scan else b""
 
 
-def _unwanted(text: bytes, start: int, stop: int, tag: bytes, is_unwanted: Judge) -> bytes:
-    """Return the element that begins at `start`, if it ends before `stop` and can be cut out."""
-    if not text[start + len(tag) + 1 : start + len(tag) + 2].isspace():
+def _term(head: bytes, needle: bytes) -> bytes:
+    """Return the tag that holds `needle`, unless it is a precursor's, which has a level too."""
+    at = head.find(needle)
+    if at < 0 or head.find(b"<precursor", 0, at) >= 0:
         return b""
-    terms: Terms = {}
-    if tag == b"spectrum":
-        # Terms that follow belong to a precursor, whose own level some converters state.
-        head = text.find(b"<precursor", start, min(stop, start + 2 * _LONGEST_TAG))
-        head = min(stop, start + 2 * _LONGEST_TAG) if head < 0 else head
-        for term, needle in _NEEDLES.items():
-            if (at := text.find(needle, start, head)) >= 0:
-                terms[term] = _attributes(text, text.rfind(b"<", start, at))
-    if not is_unwanted(_attributes(text, start) if tag == b"scan" else {}, terms):
-        return b""
-    closing = b"</" + tag + b">"
-    end = text.find(closing, start, stop)
-    scan = text[start : end + len(closing)] if end >= 0 else b""
-    # "!" would be a comment, and zeros or other bytes a hole that may hide the next scan.
-    return scan if scan.isascii() and b"!" not in scan and b"\0" not in scan else b""
+    return head[head.rfind(b"<", 0, at) : head.find(b">", at) + 1]
 
 
-def _attributes(text: bytes, start: int) -> dict[str, str]:
-    end = text.find(b">", start, start + _LONGEST_TAG)
-    found = _ATTRIBUTE.findall(text[start : max(end, start)].decode("latin-1"))
+def _attributes(tag: bytes) -> dict[str, str]:
+    found = _ATTRIBUTE.findall(tag.decode("latin-1"))
     return {name: double or single for name, double, single in found}

@@ -8,6 +8,7 @@ import numpy as np
 
 from specalign._base.arrays import FloatArray
 from specalign._base.messages import warn
+from specalign._base.points import INTENSITY
 from specalign.io._files import fail, file_kind, listed
 from specalign.io._ms._entry import Entry
 from specalign.io._ms._mzml import Document
@@ -130,12 +131,11 @@ def _sum_scans(path: Path, kind: str, progress: bool) -> tuple[FloatArray, Float
     if kind == "netcdf":
         _, times, values = read_netcdf(path, 1, None, None, progress).T
     else:
-        sums = [
-            scan._replace(mz=np.empty(0), intensity=scan.intensity.sum(keepdims=True))
-            for scan in decode_scans(path, Choice(), progress)
-        ]
-        scans = choose_scans(path, Choice(), sums)
-        times = np.array([scan.time for scan in scans])
-        values = np.array([scan.intensity[0] for scan in scans])
+        decoded = decode_scans(path, Choice(), progress)
+        sums = [(scan, points[:, INTENSITY].sum()) for scan, points in decoded]
+        kept = choose_scans(path, Choice(), [scan for scan, _ in sums])
+        times, values = (
+            np.array([(scan.time, total) for scan, total in sums]).reshape(-1, 2)[kept].T
+        )
     times, frames = np.unique(times, return_inverse=True)
     return times, np.bincount(frames, values, len(times)).astype(np.float64)
