@@ -52,7 +52,7 @@ class Coding:
     numpress: str | None = None
     layout: str | None = None  # "shuffled" or "dictionary"
 
-    def from_text(self, text: str, count: int, allowance: Allowance) -> FloatArray:
+    def from_text(self, text: bytes, count: int, allowance: Allowance) -> FloatArray:
         """Decode base64 that must hold `count` values."""
         try:
             packed = binascii.a2b_base64(text)

@@ -60,7 +60,7 @@ class StoredArray:
     line: int
     count: int
     terms: Terms
-    text: list[str]
+    text: list[bytes]
 
 
 @dataclass(slots=True)
@@ -190,7 +190,7 @@ class Entry:
         name = axis if _ARRAYS[axis] in array.terms else "intensity"
         if _ARRAYS[name] not in array.terms:
             return {}
-        values = _coding(array.terms).from_text("".join(array.text), array.count, self.allowance)
+        values = _coding(array.terms).from_text(b"".join(array.text), array.count, self.allowance)
         if name == "time":
             with np.errstate(over="ignore", invalid="ignore"):
                 values *= self._time_unit(array.terms[_ARRAYS[name]])
@@ -210,7 +210,7 @@ class Entry:
         if not array.count:  # some converters store one pair of zeros in an empty scan
             return {}
         coding = Coding(f">f{int(precision) // 8}", None if compression == "none" else compression)
-        text = "".join(array.text)
+        text = b"".join(array.text)
         if content != "m/z-int":
             return {content: coding.from_text(text, array.count, self.allowance)}
         pairs = coding.from_text(text, 2 * array.count, self.allowance)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from itertools import chain
+from itertools import chain, count
 from pathlib import Path
 from typing import IO
 from xml.parsers import expat
@@ -11,9 +11,9 @@ from specalign.io._files import MOST_POINTS, check_point_count, fail, open_bytes
 from specalign.io._ms._binary import Allowance
 from specalign.io._ms._entry import Entry, StoredArray, Terms
 from specalign.io._ms._other_formats import IMAGING, describe_xml
-from specalign.io._ms._skipping import Skipper
+from specalign.io._ms._skipping import Skipper, lift_arrays
 
-_BYTES_AT_ONCE = 2**18
+_BYTES_AT_ONCE = 2**19
 # Real files nest a dozen elements, and have a handful of arrays in a scan.
 _DEEPEST = 1000
 _MOST_ARRAYS = 1000
@@ -47,6 +47,7 @@ class Document:
         self._progress, self._is_unwanted, self._allowance = progress, is_unwanted, Allowance(path)
         self._root, self._prefix, self._characters, self._depth = "", "", 0, 0
         self._place, self._waiting = 0, 0  # the start of an unfinished tag, and its bytes so far
+        self._lifted: dict[str, bytes] = {}
         self._finished: list[Entry] = []
         self._entry: Entry | None = None
         self._groups: dict[str, Terms] = {}
@@ -56,16 +57,18 @@ class Document:
         self._parser = parser = expat.ParserCreate()
         parser.buffer_text, parser.buffer_size = True, _BYTES_AT_ONCE
         parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
+        parser.ProcessingInstructionHandler = self._restore_text
         parser.StartDoctypeDeclHandler = self._refuse_doctype
         with open_bytes(self.path, self._progress) as stream:
             pieces = self._pieces(stream)
             first = next(pieces, b"").lstrip(b" \t\r\n")
             pieces = chain([first], pieces)
+            is_mzxml, keys = b"<mzXML" in first and b"<mzML" not in first, count()
+            tag, array_tag = ("scan", "peaks") if is_mzxml else ("spectrum", "binary")
             if self._is_unwanted:
-                tag = "scan" if b"<mzXML" in first and b"<mzML" not in first else "spectrum"
                 pieces = Skipper(tag, self._seen, partial(self._judge, tag)).without_scans(pieces)
             for piece in chain(filter(None, pieces), [b""]):
-                self._parse(piece)
+                self._parse(lift_arrays(piece, array_tag, self._lifted, keys))
                 finished, self._finished = self._finished, []
                 yield from finished
 
@@ -142,9 +145,9 @@ class Document:
         if len(entry.arrays) == _MOST_ARRAYS:
             fail(self.path, f"a scan has more arrays than the limit of {_MOST_ARRAYS}", entry.line)
         stated, line = entry.attributes | attributes, self._line
-        count = stated.get("arrayLength") or stated.get("defaultArrayLength")
-        count = count or stated.get("peaksCount")
-        size = check_point_count(self.path, entry.number(count, "number of points"), line)
+        length = stated.get("arrayLength") or stated.get("defaultArrayLength")
+        length = length or stated.get("peaksCount")
+        size = check_point_count(self.path, entry.number(length, "number of points"), line)
         entry.arrays.append(StoredArray(line, size, {tag: attributes}, []))
         self._terms = entry.arrays[-1].terms
         if tag == "peaks":
@@ -179,12 +182,16 @@ class Document:
             fail(self.path, f"a group has more terms than the limit of {_MOST_SHARED_TERMS}")
         self._terms.update(terms)
 
-    def _keep_text(self, text: str) -> None:
+    def _restore_text(self, target: str, key: str) -> None:
+        if target == "lifted" and self._parser.CharacterDataHandler:
+            self._keep_text(self._lifted.pop(key, b""))
+
+    def _keep_text(self, text: str | bytes) -> None:
         self._characters += len(text)
         if self._characters > _LONGEST_TEXT:
             fail(self.path, f"an array runs past the limit of {MOST_POINTS:,} points")
         if self._entry and self._entry.arrays:
-            self._entry.arrays[-1].text.append(text)
+            self._entry.arrays[-1].text.append(text.encode() if isinstance(text, str) else text)
 
     def _end(self, tag: str) -> None:
         self._depth -= 1

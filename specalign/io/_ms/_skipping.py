@@ -1,7 +1,7 @@
-"""Cutting unwanted scans out of the bytes of mzML and mzXML, before they cost any parsing.
+"""Cutting unwanted scans, and base64, out of mzML and mzXML before they cost any parsing.
 
 The parser calls Python for each element, while a search of bytes stays in C. Whatever is not
-plainly one whole scan is left in, so the parser still judges all that is odd or damaged.
+plainly one whole scan or array is left in, so the parser still judges all that is odd or damaged.
 """
 
 import re
@@ -66,6 +66,19 @@ class Skipper:
         scan = text[start : end + len(self._closing)]
         # "!" would be a comment, and zeros or other bytes a hole that may hide the next scan.
         return scan if scan.isascii() and b"!" not in scan and b"\0" not in scan else b""
+
+
+def lift_arrays(piece: bytes, tag: str, lifted: dict[str, bytes], keys: Iterator[int]) -> bytes:
+    """Move the text of each `tag` element into `lifted`, and leave `<?lifted KEY?>` there."""
+    closing, kept, done, end = f"</{tag}>".encode(), list[bytes](), 0, 0
+    while (end := piece.find(closing, end + 1)) >= 0:
+        start = piece.rfind(b">", done, end) + 1
+        text = piece[start:end]
+        if start and text and text.isascii() and not any(byte in text for byte in b"<&\0\n\r"):
+            lifted[key := str(next(keys))] = text
+            kept += piece[done:start], f"<?lifted {key}?>".encode()
+            done = end
+    return b"".join([*kept, piece[done:]])
 
 
 def _term(head: bytes, needle: bytes) -> bytes:

@@ -73,6 +73,13 @@ def test_damaged_zstd_is_refused(save, number, packed, message):
         read_points(save(run_with(f"MS:100378{number}", packed, 4)))
 
 
+@pytest.mark.parametrize("inside", ["\n", "&#10;", "<!-- > -->", "<![CDATA[]]>", "<?lifted x?>"])
+def test_base64_may_be_broken_up(save, inside):
+    text = run_with("MS:1000576", VALUES.tobytes(), 4).replace("<binary>AA", f"<binary>A{inside}A")
+    assert inside in text
+    assert read_points(save(text))[:, 2].tolist() == VALUES.tolist()
+
+
 def test_truncated_numbers_are_plain_zlib(save):
     text = run_with("MS:1003088", zlib.compress(VALUES.tobytes()), 4)
     assert read_points(save(text))[:, 2].tolist() == VALUES.tolist()
