@@ -29,7 +29,7 @@ _LEAST_BINS_PER_SEGMENT = 8
 _LEAST_FINE_REACH = 7
 # In line widths. A peak this near to a segment is moved or cut by a small shift of it.
 _MARGIN = 2
-# Memory is 20 bytes for each lag of each segment of a row.
+# Memory is 16 bytes for each lag of each segment of a row.
 MOST_LAGS_PER_ROW = 50_000_000
 
 
@@ -105,23 +105,25 @@ class Chain:
         scores = self.wide.score(rows if self.wide is self.fine else binned, noise, centres)
         return Survey(rows, noise, peak_costs, scores)
 
-    def link_wide(self, survey: Survey, prior: Prior | None = None) -> IntArray:
-        """Return the best lags of the wide search, in its bins."""
+    def match(self, survey: Survey) -> IntArray:
+        """Return the best lags of the wide search by shape alone, in its bins."""
         cost_bin_size = self.bin_size // self.wide.bin_size
-        return self.wide.link(survey.scores, prior, survey.peak_costs, cost_bin_size)
+        return self.wide.link(survey.scores, None, survey.peak_costs, cost_bin_size)
 
     def settle(
         self, survey: Survey, prior: Prior | None, fractional: bool
     ) -> tuple[FloatArray, IntArray]:
-        """Return the shifts, in columns, and the bridges."""
-        fine, scores, lags = self.fine, survey.scores, self.link_wide(survey, prior)
+        """Return the shifts, in columns, and the bridges. This uses up the survey's scores."""
+        fine, scores = self.fine, survey.scores
         if self.wide is not fine:
+            lags = self.wide.link(scores, prior, survey.peak_costs, 1)
             centres = np.clip(lags * self.bin_size, -self.limits, self.limits)
             scores = fine.score(survey.rows, survey.noise, centres)
-            lags = fine.link(scores, prior, survey.peak_costs, self.bin_size)
+        by_shape = replace(scores, values=scores.values.copy()) if fractional else None
+        lags = fine.link(scores, prior, survey.peak_costs, self.bin_size)
         windows = fine.correlator.windows
         bridges = find_bridges(survey.rows, survey.noise, self.reference, windows, lags)
-        return lags + (fine.fractions(scores, lags) if fractional else 0.0), bridges
+        return lags + (fine.fractions(by_shape, lags) if by_shape else 0.0), bridges
 
 
 class Resolution:
@@ -164,10 +166,10 @@ class Resolution:
     def link(
         self, scores: Scores, prior: Prior | None, peak_costs: FloatArray, cost_bin_size: int
     ) -> IntArray:
-        """Return the lags that score best together: by shape alone if there is no `prior`."""
+        """Return the lags that score best together. A `prior` first weighs the scores, in place."""
         values, first_lags = scores.values, scores.first_lags
         if prior is not None:
-            values = weigh_scores(
+            weigh_scores(
                 values,
                 scores.variances,
                 first_lags,

@@ -45,14 +45,11 @@ class Agreement(NamedTuple):
         A window counts as far as both hold signal, so that a dilute row loses nothing.
         """
         windows, stretches = stage.layout.windows, stage.stretches
-
-        def scales(rows: FloatArray) -> FloatArray:
-            return frozen(unit_scales(np.abs(row_extremes(rows, stretches)).max(axis=0)))
-
-        reference = frozen(stage.reference * scales(stage.reference[None]))
+        scale = float(unit_scales(np.abs(row_extremes(stage.reference[None], stretches)).max()))
+        reference = frozen(stage.reference * scale)
         bounds = stretches[owning_stretches(windows, stretches)]
         ranges = (frozen(part, np.int64) for part in (windows, bounds, np.rint(shifts)))
-        correlations, in_row, in_reference = compare(block, scales(block), reference, *ranges)
+        correlations, in_row, in_reference = compare(block, scale, reference, *ranges)
         weights, least = (in_row * in_reference) ** 2, _LEAST_SIGNAL * in_reference**2
         # Noise lowers a correlation by the root of the share of signal.
         denoised = np.clip(correlations / np.sqrt(np.maximum(in_row, _LEAST_SIGNAL)), -1, 1)
@@ -93,7 +90,7 @@ class Calibration(Record):
 @vector_kernel
 def compare(
     block: FloatArray,
-    scales: FloatArray,
+    scale: float,
     reference: FloatArray,
     windows: IntArray,
     bounds: IntArray,
@@ -102,6 +99,7 @@ def compare(
     """Return each moved window's correlation, and the shares of signal in row and reference.
 
     The shape is (3, n_rows, n_windows). Only columns whose source is within `bounds` count.
+    `scale` has been applied to the reference, and keeps the squares of the rows in range too.
     """
     found = np.zeros((3, len(block), len(windows)))
     for row in range(len(block)):
@@ -111,7 +109,7 @@ def compare(
             stop = min(windows[k, 1], bounds[k, 1] - lag)
             if stop - start > 2:
                 values = block[row, start + lag : stop + lag]
-                _compare_window(values, scales[row], reference[start:stop], found[:, row, k])
+                _compare_window(values, scale, reference[start:stop], found[:, row, k])
     return found
 
 
@@ -131,6 +129,6 @@ def _compare_window(
     # White noise has steps of twice its variance, and a line of several columns far smaller ones.
     if yy > 0:
         out[2] = max(1 - steps_y / (2 * yy), 0.0)
-    if xx > 0 and yy > 0:
+    if 0 < xx < np.inf and yy > 0:
         out[0] = (xy - sum_x * sum_y / len(values)) / (np.sqrt(xx) * np.sqrt(yy))
         out[1] = max(1 - steps_x / (2 * xx), 0.0)

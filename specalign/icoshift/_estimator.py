@@ -363,7 +363,7 @@ def _warn_once(
     )
     warn_of_doubts(
         confidence,
-        "compare them with reference_, as in specalign.plot.AlignmentDisplay. Check their phase, "
+        "specalign.plot.AlignmentDisplay shows them beside the others. Check their phase, "
         "baseline and referencing, and set pre_shift=True if whole spectra are displaced.",
         causes=causes,
         remarks=[limited] if at_limit.mean() > _SHARE_AT_LIMIT else [],

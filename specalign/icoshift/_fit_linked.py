@@ -80,7 +80,7 @@ def fit_linked(
         matches = Matches(*(values[:, donors] for values in matches))
         shifts = shifts[:, donors]
     stage = replace(stage, model=ShiftModel.learn(matches, windows, width))
-    return stage, Calibration.learn(stage, rows, shifts, width)
+    return stage, Calibration.learn(stage, sample, shifts, width)
 
 
 def _automatic_limits(

@@ -53,18 +53,18 @@ def weigh_scores(
     reference_variances: FloatArray,
     prior: Prior,
     line_width: float,
-) -> FloatArray:
-    """Return the better reading of each lag, which is `first_lags[row, k] + i` bins.
+) -> None:
+    """Replace the score of each lag, of `first_lags[row, k] + i` bins, with its better reading.
 
     `variances` are those of the row's window at each lag, and `best_scores` what a perfect match
     of each segment earns. `line_width` is in columns. A score of minus infinity is kept.
     """
-    weighed, single = np.empty_like(scores), np.float32
+    single = np.float32
     one, least, step = single(1), single(_LEAST_WEIGHT), single(bin_size)
     per_free_range = single(1 / (FREE_AMONG_NEIGHBOURS * line_width))
     for row in range(scores.shape[0]):
         for k in range(scores.shape[1]):
-            own, sizes, out = scores[row, k], variances[row, k], weighed[row, k]
+            own, sizes = scores[row, k], variances[row, k]
             per_size = single(1 / (prior.tolerated[row, k] * reference_variances[k]))
             per_reach, resident = single(1 / prior.reaches[row, k]), single(prior.resident[row, k])
             from_expected = single(first_lags[row, k] * bin_size - prior.lags[row, k])
@@ -75,8 +75,7 @@ def weigh_scores(
                 weight = least + (one - least) * min(one / (one + excess * excess), resident)
                 matched = weight * own[i] - _surprise((from_expected + lag) * per_reach)
                 unmatched = head_start - _surprise((from_neighbours + lag) * per_free_range)
-                out[i] = max(matched, unmatched) if own[i] > -np.inf else own[i]
-    return weighed
+                own[i] = max(matched, unmatched) if own[i] > -np.inf else own[i]
 
 
 @inline_kernel

@@ -18,7 +18,7 @@ from specalign.icoshift._shift_model import Matches, ShiftModel, size_weights
 _TINY = 1e-20
 # In line widths. Noise alone shifts a segment by the first, and a change in the proportions of two
 # overlapping peaks by the second.
-_SHIFT_BY_NOISE, _SHIFT_BY_OVERLAP = 0.02, 0.5
+_SHIFT_BY_NOISE, _SHIFT_BY_OVERLAP = 0.02, 0.25
 
 
 class _Part(NamedTuple):
@@ -69,7 +69,9 @@ class LinkedSearch:
             return self.settle(surveys, None)
         matches = self.match(surveys)
         shifts, bridges = self.settle(surveys, self.priors(self.model, surveys, matches))
-        in_place = _in_place(shifts / self.link.line_width, matches.trust())
+        in_place = _in_place(
+            shifts / self.link.line_width, matches.clarity * matches.correlations**2
+        )
         shifts[in_place] = 0
         return shifts, bridges[~in_place[bridges[:, 0]]]
 
@@ -85,7 +87,7 @@ class LinkedSearch:
         """Return the best matches by shape alone."""
         lags, correlations, ratios, clarity = np.empty((4, len(surveys[0].rows), self.n_windows))
         for (members, _, _, chain), survey in zip(self.parts, surveys, strict=True):
-            wide, scores, found = chain.wide, survey.scores, chain.link_wide(survey)
+            wide, scores, found = chain.wide, survey.scores, chain.match(survey)
             lags[:, members] = found * wide.bin_size
             perfect = wide.best_scores + _TINY
             correlations[:, members] = np.clip(scores.pick(scores.values, found) / perfect, 0, 1)
@@ -98,7 +100,7 @@ class LinkedSearch:
     def settle(
         self, surveys: list[Survey], priors: list[Prior] | None
     ) -> tuple[FloatArray, IntArray]:
-        """Return the shifts and the bridges."""
+        """Return the shifts and the bridges. This uses up the surveys."""
         shifts, bridges = np.empty((len(surveys[0].rows), self.n_windows)), []
         for index, (members, _, start, chain) in enumerate(self.parts):
             prior = priors[index] if priors else None

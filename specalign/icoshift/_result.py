@@ -10,6 +10,7 @@ from sklearn.utils import check_array
 from specalign._base.arrays import BoolArray, FloatArray, IntArray, float_dtype, unmasked
 from specalign._base.labels import Columns
 from specalign._base.naming import public
+from specalign._base.release import Release
 from specalign._base.stored import Stored
 from specalign.icoshift._layout import Layout
 
@@ -33,7 +34,7 @@ class SegmentAlignment(Stored):
         Where `max_shift` may have stopped a shift short.
     confidence : ndarray of shape (n_samples,)
         From 0 to 1. It is below 0.5 for a row that is much less like the reference than the
-        training rows were, or had to move much farther. None in a result stored by 0.1.0.
+        training rows were, or had to move much farther. NaN in a result stored by 0.1.0.
     """
 
     aligned: FloatArray = field(repr=False)
@@ -43,7 +44,7 @@ class SegmentAlignment(Stored):
     # Segments, sources, shifts and bridges of each round.
     _moves: tuple[tuple[IntArray, IntArray, FloatArray, IntArray], ...] = field(repr=False)
     _fill: str = field(repr=False)
-    confidence: FloatArray = field(default=None, repr=False, kw_only=True)  # type: ignore[assignment]
+    confidence: FloatArray = field(default_factory=lambda: np.empty(0), repr=False, kw_only=True)
     # The labels and the axis of the training columns.
     _columns: tuple[Any, Any] = field(default=(None, None), repr=False, kw_only=True)
 
@@ -81,6 +82,12 @@ class SegmentAlignment(Stored):
         for channel in range(rows.shape[1]):
             moved[:, channel] = self._moved(rows[:, channel])
         return moved
+
+    @classmethod
+    def _upgrade(cls, state: dict[str, Any], release: Release) -> None:
+        super()._upgrade(state, release)
+        if release < (0, 2, 0):
+            state["confidence"] = np.full(len(state["aligned"]), np.nan)
 
     def _moved(self, rows: FloatArray) -> FloatArray:
         moved = rows.astype(float_dtype(rows), copy=False)

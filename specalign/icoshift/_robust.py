@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from specalign._base.arrays import FloatArray, frozen
+from specalign._base.arrays import FloatArray, IntArray, frozen
 from specalign._base.kernel import kernel, vector_kernel
 
 # Added to every weight, so that values with no weight at all count alike.
@@ -21,7 +21,7 @@ def weighted_quantiles(values: FloatArray, weights: FloatArray, share: float) ->
 
 
 @kernel
-def _pick(values: FloatArray, weights: FloatArray, order: FloatArray, share: float) -> FloatArray:
+def _pick(values: FloatArray, weights: FloatArray, order: IntArray, share: float) -> FloatArray:
     picked = np.empty(len(values))
     for row in range(len(values)):
         wanted = 0.0

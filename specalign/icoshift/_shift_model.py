@@ -106,7 +106,7 @@ class ShiftModel(Record):
         common = _among_neighbours(terms, steadiness, np.argsort(middles, kind="stable"))
         parts = (centres, drifts, loadings, spreads, common[0], common[1:])
         expected = cls(*parts, np.full(len(centres), SIZE_RATIO)).expect(matches)
-        return cls(*parts, _tolerated_sizes(matches, expected))
+        return cls(*parts, _tolerated_sizes(matches, expected, line_width))
 
     def expect(self, matches: Matches) -> Expectation:
         """Predict the lags of each row from all its matches, so that no single one decides."""
@@ -180,14 +180,14 @@ def _among_neighbours(terms: FloatArray, weights: FloatArray, order: IntArray) -
     return common
 
 
-def _tolerated_sizes(matches: Matches, expected: Expectation) -> FloatArray:
+def _tolerated_sizes(matches: Matches, expected: Expectation, line_width: float) -> FloatArray:
     """Return SIZE_RATIO, or more where the training rows show a compound to vary more.
 
     A compound that is tall in a few rows lies where the other rows' shifts predict it. A foreign
-    one does not, or has another shape.
+    one does not, or has another shape. A prediction much vaguer than a line proves nothing.
     """
     outsized = matches.sizes > SIZE_RATIO / np.sqrt(2)
-    near = np.abs(matches.lags - expected.lags) < _NEAR * expected.spreads
+    near = np.abs(matches.lags - expected.lags) < _NEAR * np.minimum(expected.spreads, line_width)
     witnesses = outsized & near & (matches.correlations > SAME_SHAPE)
     needed = np.maximum(_SHARE_OF_WITNESSES * outsized.sum(axis=0), _LEAST_WITNESSES)
     largest = (matches.sizes * witnesses).max(axis=0)

@@ -91,5 +91,5 @@ class Stage(Record):
 
     def _batches(self, n_rows: int) -> list[slice]:
         """Return runs of rows whose scores take little memory."""
-        size = max(2 * BLOCK_VALUES // self.search.lags_per_row, 1)
+        size = max(BLOCK_VALUES // self.search.lags_per_row, 1)
         return [slice(first, first + size) for first in range(0, n_rows, size)]

@@ -14,6 +14,8 @@ _OUTSIZED = 5.0
 _OWN_MOVE = 2.0
 # So many peaks make a neighbourhood: several multiplets, since one may move as a whole.
 _NEIGHBOURHOOD = 31
+# The line width is that of the clearest peaks; lesser ones may be ripples.
+_PEAKS_FOR_WIDTH = 100
 # The usual height is read within one line width, above the lowest value within this many.
 _BASELINE_REACH = 5
 
@@ -80,7 +82,7 @@ def outsized_peaks(peaks: TrackedPeaks, usual: FloatArray) -> tuple[IntArray, In
     columns, moves, prominences, widths = (values[peaks.columns >= 0] for values in peaks)
     if not len(columns):
         return columns, columns
-    width = int(np.ceil(np.median(widths)))
+    width = int(np.ceil(np.median(widths[np.argsort(-prominences)[:_PEAKS_FOR_WIDTH]])))
     baseline = minimum_filter1d(usual, 2 * _BASELINE_REACH * width + 1)
     shares = (maximum_filter1d(usual, 2 * width + 1) - baseline)[columns] / prominences
     outsized = _OUTSIZED * shares < np.median(shares)

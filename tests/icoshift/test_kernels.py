@@ -81,10 +81,11 @@ def test_scores_are_weighted_pearson_correlations(seed):
     windows = frozen([[0, 20], [20, 45], [45, 80]], np.int64)
     first_lags, limits = frozen(rng.integers(-9, 0, (2, 3)), np.int64), frozen([9, 4, 6], np.int64)
     noise, pull = 0.05, 0.01
-    means, scales, _, _ = _evidence.template_weights(reference, windows, noise)
+    means, scales, weights, _ = _evidence.template_weights(reference, windows, noise)
     correlator = _correlation.Correlator(reference, means, scales, windows, np.full(3, 11), False)
     scores = correlator.products(rows, first_lags).reshape(2, 3, 11)
-    _evidence.score_products(scores, rows, frozen([noise] * 2), windows, first_lags, limits, pull)
+    levels = frozen([noise] * 2)
+    variances = _evidence.score_products(scores, rows, levels, windows, first_lags, limits, pull)
 
     for row, k, i in np.ndindex(scores.shape):
         lag, template = first_lags[row, k] + i, reference[slice(*windows[k])]
@@ -95,6 +96,7 @@ def test_scores_are_weighted_pearson_correlations(seed):
         expected = weight * damping * np.corrcoef(template, window)[0, 1] - pull * abs(lag)
         expected = expected if abs(lag) <= limits[k] else -np.inf
         assert scores[row, k, i] == pytest.approx(expected, abs=1e-5)
+        assert (weights[k], variances[row, k, i]) == pytest.approx((weight, window.var()), abs=1e-5)
 
 
 @pytest.mark.parametrize("size", [1, 2, 7, 30])

@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -198,3 +199,33 @@ def test_any_mix_of_options_gives_finite_values_or_our_own_error(seed):
 def test_a_limit_in_ppm_without_an_axis_is_pointed_out(simulated, method):
     with pytest.warns(UserWarning, match="less than one column.*pass x_axis"):
         MisaIcoshift(method=method, max_shift=0.03).fit(simulated.X)
+
+
+@pytest.mark.parametrize("dtype", [np.complex64, np.complex128])
+def test_apply_takes_complex_rows_and_channels(simulated, method, dtype):
+    X = simulated.X.astype(np.zeros(1, dtype).real.dtype)
+    result = MisaIcoshift(method=method).fit(X).align(X)
+    factors = np.array([[1], [2j], [4 - 1j]], dtype)
+    moved = result.apply(X[:, None] * factors)
+    assert moved.dtype == dtype
+    assert_array_equal(moved, result.aligned[:, None] * factors)
+    assert_array_equal(result.apply(X * factors[1]), result.aligned * factors[1])
+    with pytest.raises(ValueError, match=r"\(rows, channels, points\)"):
+        result.apply(np.ones((20, 2048, 3)))
+
+
+def test_apply_refuses_reordered_labels(simulated):
+    frame = pd.DataFrame(simulated.X, columns=simulated.x_axis)
+    result = MisaIcoshift(x_axis="columns").fit(frame).align(frame)
+    assert_array_equal(result.apply(frame), result.aligned)
+    with pytest.raises(ValueError, match="another order"):
+        result.apply(frame.iloc[:, ::-1])
+
+
+def test_align_keeps_a_blanked_range(simulated, method):
+    blanked = simulated.X.copy()
+    blanked[:, 900:1000] = np.nan
+    aligner = MisaIcoshift(method=method, exclude=(900, 1000), reference=blanked[3]).fit(blanked)
+    result = aligner.align(blanked)
+    assert_array_equal(np.isnan(result.aligned), np.isnan(blanked))
+    assert_array_equal(result.confidence, aligner.align(simulated.X).confidence)
