@@ -5,8 +5,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from specalign._base.arrays import FloatArray
+from specalign._base.arrays import BoolArray, FloatArray, unmasked
+from specalign._base.doubt import DOUBTFUL_BELOW
 from specalign._base.extras import import_extra
+from specalign._base.messages import name_rows
 from specalign._base.naming import public
 from specalign._base.parameters import check_option
 from specalign._base.stored import Stored
@@ -36,11 +38,15 @@ class AlignmentDisplay(Stored):
         The position of each column of `aligned`, if that differs from `x_axis`.
     xlabel : str, default="Position on x_axis"
         Label of the x axis.
+    confidence : ndarray of shape (n_samples,), default=None
+        Rows below 0.5 are doubtful: drawn in black in an overlay, and marked in a heat map.
 
     Attributes
     ----------
     before_, after_ : matplotlib LineCollection or QuadMesh
         The spectra in each panel.
+    doubtful_ : list of matplotlib artists
+        What singles out the doubtful rows in each panel. Empty if there are none.
     ax_ : ndarray of two matplotlib Axes
         The panels.
     figure_ : matplotlib Figure
@@ -65,12 +71,14 @@ class AlignmentDisplay(Stored):
         aligned: FloatArray,
         aligned_axis: FloatArray | None = None,
         xlabel: str = "Position on x_axis",
+        confidence: FloatArray | None = None,
     ) -> None:
         self.x_axis = x_axis
         self.X = X
         self.aligned = aligned
         self.aligned_axis = x_axis if aligned_axis is None else aligned_axis
         self.xlabel = xlabel
+        self.confidence = confidence
 
     @classmethod
     def from_estimator(
@@ -109,10 +117,11 @@ class AlignmentDisplay(Stored):
         result = estimator.align(X)
         return cls(
             x_axis=estimator.x_axis_,
-            X=np.asarray(X, dtype=result.aligned.dtype),
+            X=np.asarray(unmasked(X), dtype=result.aligned.dtype),
             aligned=result.aligned,
             aligned_axis=getattr(result, "x_axis", None),
             xlabel=_canvas.axis_label(estimator, xlabel),
+            confidence=result.confidence,
         ).plot(ax, kind=kind, x_range=x_range)
 
     def plot(
@@ -141,6 +150,7 @@ class AlignmentDisplay(Stored):
             parts.append((x_axis[columns], X[:, columns]))
         panels, artists = _canvas.two_axes(ax), []
         norm = _colour_scale(parts[0][1]) if kind == "heatmap" else None
+        doubtful, self.doubtful_ = doubtful_rows(self.confidence, len(self.X)), []
         for panel, part, title, color in zip(
             panels, parts, ("Before", "After"), (_canvas.VERMILION, _canvas.BLUE), strict=True
         ):
@@ -149,6 +159,9 @@ class AlignmentDisplay(Stored):
                 panel.set_ylabel("Intensity")
             else:
                 artists.append(_draw_heat_map(panel, *part, norm))
+            if doubtful.any():
+                overlaid = part if kind == "overlay" else None
+                self.doubtful_.append(show_doubtful(panel, doubtful, overlaid))
             panel.set_title(title)
             _canvas.follow_axis(panel, parts[0][0], self.xlabel if title == "After" else "")
         self.before_, self.after_ = artists
@@ -156,6 +169,25 @@ class AlignmentDisplay(Stored):
         if kind == "heatmap":
             self.figure_.colorbar(self.after_, ax=panels, label="Intensity", extend="both")
         return self
+
+
+def doubtful_rows(confidence: FloatArray | None, n_rows: int) -> BoolArray:
+    """Return the rows of low confidence, or none if that is unknown."""
+    return np.zeros(n_rows, np.bool_) if confidence is None else confidence < DOUBTFUL_BELOW
+
+
+def show_doubtful(
+    ax: Any, doubtful: BoolArray, spectra: tuple[FloatArray, FloatArray] | None = None
+) -> Any:
+    """Draw the doubtful rows of `spectra` in black, or point at those rows of a heat map."""
+    label, rows = f"doubtful: {name_rows(doubtful)}", np.flatnonzero(doubtful)
+    if spectra:
+        artist = _canvas.draw_spectra(ax, spectra[0], spectra[1][rows], "black", label=label)
+    else:
+        style = {"transform": ax.get_yaxis_transform(), "clip_on": False, "label": label}
+        (artist,) = ax.plot(np.ones(len(rows)), rows, "k<", scalex=False, scaley=False, **style)
+    ax.legend(handles=[artist], loc="upper right", fontsize="small")
+    return artist
 
 
 def _colour_scale(X: FloatArray) -> Any:

@@ -6,11 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from specalign._base.arrays import FloatArray, IntArray
+from specalign._base.blanks import source_of
 from specalign._base.naming import public
 from specalign._base.parameters import is_integer
 from specalign._base.stored import Stored
 from specalign.icoshift import MisaIcoshift
 from specalign.plot import _canvas
+from specalign.plot._alignment import doubtful_rows, show_doubtful
 
 
 @public("specalign.plot")
@@ -99,7 +101,7 @@ class SegmentEdgeDisplay(Stored):
         _canvas.check_fitted(estimator, MisaIcoshift)
         asked = estimator.n_segments
         return cls(
-            X=np.asarray(estimator._validate_new(X)),
+            X=np.asarray(source_of(estimator._validate_new(X))),
             x_axis=estimator.x_axis_,
             segments=estimator.segments_,
             n_regular=asked if is_integer(asked) else len(estimator.segments_),
@@ -162,11 +164,15 @@ class SegmentShiftDisplay(Stored):
         In columns.
     xlabel : str, default="Position on x_axis"
         Label of the x axis.
+    confidence : ndarray of shape (n_samples,), default=None
+        Rows below 0.5 are marked as doubtful.
 
     Attributes
     ----------
     mesh_ : matplotlib QuadMesh
         The heat map. Columns in no segment are blank.
+    doubtful_ : matplotlib Line2D or None
+        The marks beside the doubtful rows, if there are any.
     ax_ : matplotlib Axes
         The axes drawn on.
     figure_ : matplotlib Figure
@@ -189,11 +195,13 @@ class SegmentShiftDisplay(Stored):
         segments: IntArray,
         shifts: FloatArray,
         xlabel: str = "Position on x_axis",
+        confidence: FloatArray | None = None,
     ) -> None:
         self.x_axis = x_axis
         self.segments = segments
         self.shifts = shifts
         self.xlabel = xlabel
+        self.confidence = confidence
 
     @classmethod
     def from_estimator(
@@ -223,6 +231,7 @@ class SegmentShiftDisplay(Stored):
             x_axis=estimator.x_axis_,
             segments=result.segments,
             shifts=result.shifts,
+            confidence=result.confidence,
             xlabel=_canvas.axis_label(estimator, xlabel),
         ).plot(ax)
 
@@ -249,6 +258,8 @@ class SegmentShiftDisplay(Stored):
         self.mesh_ = _canvas.draw_row_cells(
             ax, edges, cells, cmap=_canvas.DIVERGING, vmin=-reach, vmax=reach
         )
+        doubtful = doubtful_rows(self.confidence, len(self.shifts))
+        self.doubtful_ = show_doubtful(ax, doubtful) if doubtful.any() else None
         ax.figure.colorbar(self.mesh_, ax=ax, label="Shift (columns)", extend="both")
         _canvas.follow_axis(ax, self.x_axis, self.xlabel)
         self.ax_, self.figure_ = ax, ax.figure

@@ -76,3 +76,17 @@ def test_the_shift_map_holds_the_shifts(aligner):
 def test_a_bad_option_is_named(aligner, options, message):
     with pytest.raises(ValueError, match=message):
         AlignmentDisplay.from_estimator(aligner, DATA.X, **options)
+
+
+def test_doubtful_rows_are_singled_out():
+    X = make_nmr_spectra(12, 1024, random_state=0).X
+    aligner = MisaIcoshift().fit(X)
+    assert AlignmentDisplay.from_estimator(aligner, X).doubtful_ == []
+    assert SegmentShiftDisplay.from_estimator(aligner, X).doubtful_ is None
+    X[7] *= -1
+    with pytest.warns(UserWarning, match=r"1 of 12 rows \(7\)"):
+        display = AlignmentDisplay.from_estimator(aligner, X)
+    assert_array_equal(display.doubtful_[0].get_segments()[0][:, 1], X[7])
+    assert display.plot(kind="heatmap").doubtful_[1].get_ydata().tolist() == [7]
+    with pytest.warns(UserWarning, match="1 of 12 rows"):
+        assert SegmentShiftDisplay.from_estimator(aligner, X).doubtful_.get_ydata().tolist() == [7]
