@@ -25,8 +25,8 @@ def accuracy() -> Table:
         (X, apexes), chosen = _runs("plasma_12runs"), [0, 3, 5, 10]
         sets |= {
             f"*S. pyogenes* {NEEDS_DATA}": (*_runs("strep_manual_4runs"), 1),
-            f"plasma {NEEDS_DATA}": (X, apexes, 6),
-            f"crowded plasma {NEEDS_DATA}": (_with_interference(X[chosen]), apexes[chosen], 1),
+            f"plasma {NEEDS_DATA}": (X, apexes, 16),
+            f"crowded plasma {NEEDS_DATA}": (_with_interference(X[chosen]), apexes[chosen], 2),
         }
     with warnings.catch_warnings(action="ignore", category=SpecalignWarning):
         columns = [_map_errors(*data) | _table_errors(*data[:2]) for data in sets.values()]
@@ -36,7 +36,7 @@ def accuracy() -> Table:
         "(`fetch_strep_dia`), 4 *S. pyogenes* runs of 20 with manual ones, and 12 plasma runs of "
         "406. In the 4 crowded runs each plasma group also holds another analyte's traces, twice "
         "as tall and at a random time. *Maps* carry the reference's annotated apex into a second "
-        f"run, over 3 to 11 pairs: the median error, and the share within {_NEAR} s. dtaidistance "
+        f"run, over 3 to 6 pairs: the median error, and the share within {_NEAR} s. dtaidistance "
         "gets smoothed, normalised groups. The *table* is given no apex, and a peak is wrong if it "
         f"is missing or over {_NEAR} s from the annotation. Its expected times are the reference's "
         "annotations, off by a normal error of 10 s.",

@@ -56,8 +56,8 @@ class Groups:
         _copy_traces(traces, groups.values, groups.lengths, groups.present, groups.usable, faulty)
         for group in np.flatnonzero(faulty).tolist():
             groups._bridge(group, traces[group])
-        if (untimed := (np.isnan(times) & groups.measured).any(axis=1)).any():
-            times = frozen([_bridged_times(*row) for row in zip(times, untimed, strict=True)])
+        if (np.isnan(times) & groups.measured).any():
+            times = frozen([_bridged_times(row) for row in times])
         bad = _copy_times(times, groups.lengths, groups.times, groups.cycles)
         if bad >= 0:
             raise ValueError(_time_fault(times[bad, : groups.lengths[bad]], names[bad]))
@@ -143,10 +143,10 @@ def check_times(name: str, value: Any, rule: str) -> FloatArray:
     return times
 
 
-def _bridged_times(times: FloatArray, needed: bool) -> FloatArray:
+def _bridged_times(times: FloatArray) -> FloatArray:
     """Return `times` with each NaN replaced at an even pace, if at least two are known."""
     known, points = np.flatnonzero(np.isfinite(times)), np.arange(len(times))
-    if not needed or len(known) < 2:
+    if len(known) < 2:
         return times
     cycle = (times[known[-1]] - times[known[0]]) / (known[-1] - known[0])
     beyond = cycle * (points - points.clip(known[0], known[-1]))

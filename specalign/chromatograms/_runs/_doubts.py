@@ -1,5 +1,7 @@
 """The one warning of a call: which runs should not be trusted, and why."""
 
+from typing import Any
+
 import numpy as np
 
 from specalign._base.doubt import warn_of_doubts
@@ -14,7 +16,7 @@ def warn_of_runs(measures: Measures, form: str, whole: bool) -> None:
     so those alone raise no warning.
     """
     blank = ~measures.matched.any(axis=1)
-    causes = {
+    causes: dict[str, Any] = {
         "held nothing to align to the reference and passed through unshifted, or shifted by the "
         "anchors alone.": blank
     }

@@ -207,7 +207,7 @@ def _central_run(runs: Runs, n_jobs: int | None) -> int:
     """
     rows = spaced_indices(len(runs.data), _MOST_CANDIDATES)
     found = run_blocks(lambda row: Tallest.of(runs.run(row)), rows.tolist(), n_jobs=n_jobs)
-    apexes, ratios, heights = np.moveaxis(found, 1, 0)
+    apexes, ratios, heights = np.array(found).transpose(1, 0, 2)
     seen = heights.any(axis=0)
     if not seen.any():
         return 0
