@@ -86,6 +86,15 @@ def test_an_expected_time_picks_the_smaller_isomer(X, height, offset):
     assert_allclose(table(X, reference=0, expected_times=expected)["time"], APEXES, atol=1)
 
 
+@pytest.mark.parametrize("n_analytes", [1, 3])
+def test_a_small_panel_is_not_doubted_for_its_isomers_or_its_scatter(X, n_analytes):
+    X[:, 0, 1:] += 3000 * peak(X[:, 0], APEXES[:, 0] + 70)
+    X[1, 1, 0] += 50
+    found = table(X[:, :n_analytes], reference=0, expected_times=APEXES[0, :n_analytes])
+    assert_allclose(found["area"], 1000 * AREA, rtol=0.02)
+    assert found["confidence"].min() > 0.5
+
+
 def test_expected_times_in_another_unit_are_pointed_out(X):
     with pytest.warns(SpecalignWarning, match="unit of the times"):
         Aligner(expected_times=APEXES[0] / 60).fit(X)

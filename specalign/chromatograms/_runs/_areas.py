@@ -23,6 +23,8 @@ _SAME_PEAK = 0.2
 _MOST_STRETCH = 2.0
 # The noise of a peak is measured on at least this many points to either side of its apex.
 _LEAST_NOISE_POINTS = 6
+# A line through fewer anchors says nothing of their scatter.
+_LEAST_ANCHORS = 5
 # Fragment ratios count half at a Bhattacharyya coefficient of 0.92; right peaks have over 0.97.
 _LIKENESS_POWER = 8
 
@@ -115,11 +117,16 @@ def _measure_block(
     apexes = peaks.limits[block.analytes, 1]
     predicted = np.concatenate([apexes + drift.fit(apexes) for drift in drifts])
     predicted = np.where(anchored, known, predicted)
+    # Without a fit to speak of, the path is all that says where the peak should be.
+    fitted = [np.count_nonzero(~np.isnan(drift.shifts)) >= _LEAST_ANCHORS for drift in drifts]
+    fitted_here, widths = np.repeat(fitted, len(apexes)), wanted[:, 2] - wanted[:, 0]
+    centres = np.where(fitted_here, predicted, limits[:, 1])
     spreads = np.repeat([drift.fit.spread for drift in drifts], len(apexes))
-    spreads = np.fmax(np.where(anchored, 0, spreads), _SAME_PEAK * (wanted[:, 2] - wanted[:, 0]))
+    spreads = np.where(fitted_here, spreads, widths / 2)
+    spreads = np.fmax(np.where(anchored, 0, spreads), _SAME_PEAK * widths)
     scaled = in_unit_range(b)
     net, ratios = net_signals(scaled), np.asarray(peaks.ratios)[columns] * b.present
-    match = _match(scaled, net, ratios, limits, predicted, np.fmax(spreads, b.cycles), anchored)
+    match = _match(scaled, net, ratios, limits, centres, np.fmax(spreads, b.cycles), anchored)
     matched = block.take(maps.matched)
     match *= matched | anchored
 
