@@ -17,7 +17,7 @@ _QUANTITY = re.compile(
 _COUNTER = re.compile(r"(x|x axis|pixels?|px|channel|points?|(retention )?time|rt|min)\b.*")
 _LABEL = re.compile(
     r"(sample|spectrum|file|scan|run)? ?(name|id|no|nr|number)|sample|spectrum|file|index|class"
-    r"|group|label|batch|target|replicate|conc(entration)?\b.*"
+    r"|group|label|batch|target|replicate|polarity|conc(entration)?\b.*"
 )
 _NAME = re.compile(r"(sample|spectrum|file)? ?(name|id)|sample|spectrum|file")
 _CHANNEL = re.compile(

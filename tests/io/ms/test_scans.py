@@ -149,6 +149,7 @@ def test_a_table_gives_the_rows_of_one_level(save, column):
     [
         ("polarity", "Positive Negative", "mixes positive and negative"),
         ("polarity", "1 0", "mixes positive and negative"),
+        ("polarity", "+ -", "mixes positive and negative"),
         ("filename", "a.mzML b.mzML", "several runs"),
         ("drift time", "20 21", "ion mobility"),
         ("mslevel", "2 2", "no rows of MS level 1"),
