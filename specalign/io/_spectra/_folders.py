@@ -8,7 +8,7 @@ from specalign._base.messages import warn
 from specalign.io._files import fail, file_kind, listed, natural_order
 from specalign.io._ms._other_formats import refuse_other_format
 from specalign.io._sources import files_in, is_shown, without_suffixes
-from specalign.io._spectra._bruker import experiment_folder, is_experiment, processings
+from specalign.io._spectra._formats._bruker import experiment_folder, is_experiment, processings
 
 _SPECTRUM_SUFFIXES = ".csv .tsv .txt .dat .asc .dpt .prn .xy .xlsx .xlsm .jdx .dx .jcamp .jcm .spc"
 # These often lie beside their own exports, so they are read only where there is none of the above.

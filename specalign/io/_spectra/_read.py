@@ -14,23 +14,23 @@ from specalign._base.parameters import check_array_of_numbers, check_option, is_
 from specalign.io._files import PathLike, fail, file_kind
 from specalign.io._sources import find_paths, short_names
 from specalign.io._spectra._block import Block
-from specalign.io._spectra._bruker import read_bruker
 from specalign.io._spectra._combine import combine, on_other_axes
 from specalign.io._spectra._folders import naming_path, spectra_in
-from specalign.io._spectra._jcamp import read_jcamp
+from specalign.io._spectra._formats._bruker import read_bruker
+from specalign.io._spectra._formats._jcamp import read_jcamp
+from specalign.io._spectra._formats._matlab import read_matlab
+from specalign.io._spectra._formats._mzml import read_mass_spectra, read_trace, runs_in
+from specalign.io._spectra._formats._opus import read_opus
+from specalign.io._spectra._formats._spc import read_spc
+from specalign.io._spectra._formats._text import read_text
+from specalign.io._spectra._formats._wdf import read_wdf
 from specalign.io._spectra._kinds import (
     choose_experiments,
     mixed_experiments,
     warn_of_auxiliary_channels,
 )
 from specalign.io._spectra._layout import Request, spectra_in_table
-from specalign.io._spectra._matlab import read_matlab
-from specalign.io._spectra._mzml import read_mass_spectra, read_trace, runs_in
-from specalign.io._spectra._opus import read_opus
 from specalign.io._spectra._result import Spectra
-from specalign.io._spectra._spc import read_spc
-from specalign.io._spectra._text import read_text
-from specalign.io._spectra._wdf import read_wdf
 from specalign.io._tables._series import is_monotonic
 from specalign.io._tables._table import TextOptions
 from specalign.io._tables._xlsx import read_sheet

@@ -9,8 +9,8 @@ import numpy as np
 from specalign._base.arrays import FloatArray
 from specalign.io._files import fail, listed
 from specalign.io._spectra._block import Block
+from specalign.io._spectra._formats._workspace import Workspace, read_workspace
 from specalign.io._spectra._layout import Request
-from specalign.io._spectra._workspace import Workspace, read_workspace
 from specalign.io._tables._names import axis_rank, is_label_name, is_sample_name
 from specalign.io._tables._series import CONVINCING, is_counting, is_monotonic, is_regular
 

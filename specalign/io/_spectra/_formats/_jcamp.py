@@ -8,10 +8,10 @@ from typing import Any
 from specalign._base.arrays import FloatArray
 from specalign._base.messages import warn
 from specalign.io._files import MOST_POINTS, check_point_count, fail, shown
-from specalign.io._spectra._asdf import Decoded, decode_table
 from specalign.io._spectra._block import Block
-from specalign.io._spectra._line_starts import checked_axis
-from specalign.io._spectra._records import Record, Section, read_sections
+from specalign.io._spectra._formats._asdf import Decoded, decode_table
+from specalign.io._spectra._formats._line_starts import checked_axis
+from specalign.io._spectra._formats._records import Record, Section, read_sections
 from specalign.io._tables._lines import as_western
 from specalign.io._tables._table import TextOptions
 

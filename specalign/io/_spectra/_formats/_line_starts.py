@@ -14,7 +14,7 @@ import numpy as np
 from specalign._base.arrays import FloatArray
 from specalign._base.messages import warn
 from specalign.io._files import fail
-from specalign.io._spectra._asdf import Decoded
+from specalign.io._spectra._formats._asdf import Decoded
 from specalign.io._tables._series import is_monotonic
 
 # In steps. Programs disagree on whether a line's position is that of its check value or the next.

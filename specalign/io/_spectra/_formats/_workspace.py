@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from specalign._base.arrays import FloatArray
 from specalign.io._files import check_expansion, fail
-from specalign.io._spectra._matfile import read_variables
+from specalign.io._spectra._formats._matfile import read_variables
 
 # Each variable is held against every other.
 _MOST_VARIABLES = 2000

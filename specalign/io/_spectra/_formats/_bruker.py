@@ -7,7 +7,7 @@ import numpy as np
 
 from specalign.io._files import check_point_count, fail, listed, natural_order
 from specalign.io._spectra._block import Block
-from specalign.io._spectra._records import Section, read_sections
+from specalign.io._spectra._formats._records import Section, read_sections
 
 _SIGNS = ("pdata", "acqus", "fid", "ser", "procs", "1r")
 

@@ -1,0 +1,1 @@
+"""A module for each format, and beside JCAMP-DX and MATLAB the parts that decode them."""
