@@ -21,14 +21,14 @@ FAULTS = {
     "noise": {"noise": 0.02},
     "fluorescence and spikes": {"fluorescence": 20, "spikes": 3},
 }
-CASES = ("clean", "noisy", "missing", "interfering", "all")
+CASES = ("clean", "interfering", "all")
 # File, label, unit, and the width of msalign's Gaussian.
 REAL_DRIFT = {
     "polystyrene": ("polystyrene_instruments", "Polystyrene, 19 set-ups", "cm-1", 6.0),
     "serum": ("maldi_serum", "Serum MALDI, 16 spectra", "m/z", 3.0),
 }
-# Rows of known warps, of which msalign needs a tenth of a second for each.
-N_WARPS = 30
+# Rows of known warps: few, since msalign is slow.
+N_WARPS = 20
 
 
 def msalign_shifts(x, X, peaks, max_shift, width):

@@ -199,7 +199,7 @@ def _rising_stretches(
     """Return each long enough stretch: its first column, its axis, and the rows at size one."""
     rising = slice(None, None, -1 if axis.falling else 1)
     x, rows = axis.values[rising], rows[:, rising]
-    parts = []
+    parts: list[tuple[int, FloatArray, FloatArray]] = []
     for start, stop in Axis(x).stretches(included[rising]).tolist():
         if stop - start >= _LEAST_COLUMNS:
             Y = rows[:, start:stop]

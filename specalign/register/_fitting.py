@@ -63,7 +63,7 @@ def learn_model(
     guide, search = TiedGuide.learn(training, identity, search)
     survey, remarks = guide.survey(rows), []
     if isinstance(method, ClassicLocator):
-        if drift.floating:
+        if drift.floating and search.rooms is not None:
             search = replace(search, limits=np.minimum(search.limits, search.rooms * search.steps))
         check_work(method.values_per_row(search), search)
         model = Model(search, method, drift, guide)
@@ -115,6 +115,7 @@ def _estimate(model: Model, rows: FloatArray) -> Estimate:
 def _learn_drift(model: Model, rows: FloatArray, widths: FloatArray, listed: bool) -> Drift:
     """Learn each peak's offset, wander and tolerance, for `widths` in axis units."""
     shifts, variances = _estimate(model, rows)[:2]
+    assert variances is not None  # only the classic locator gives none
     if model.drift.algorithm == "pchip":
         return model.drift if listed else replace(model.drift, offsets=medians(shifts, 0.0))
     t, unit = model.t, half_span(model.search.x)
@@ -136,7 +137,7 @@ def _learn_drift(model: Model, rows: FloatArray, widths: FloatArray, listed: boo
     if not listed:
         # Found peaks have no positions of their own: the typical row is where it belongs.
         coefficients, used, _ = model.fit(shifts - offsets, variances, drift.order)
-        usual = medians(np.where(used.any(axis=1)[:, None], coefficients, np.nan), 0.0)
+        usual = medians(np.where(used.any(axis=1, keepdims=True), coefficients, np.nan), 0.0)
         offsets = offsets + polynomial_values(usual[None], t)[0]
     wandering = _TOLERANCE_IN_WANDERS * unit * np.sqrt(drift.wander)
     tolerances = np.maximum(_TOLERANCE_IN_WIDTHS * widths, wandering)

@@ -18,6 +18,8 @@ POSITION, VARIANCE, STRETCH, FREE_STRETCH, SIGNIFICANCE, DISTINCTION = range(6)
 # Unknowns, in the order of elimination: the last can be dropped without solving again.
 _LEVEL, _TILT, _HEIGHT, _MOVE, _WIDEN, _DATA = range(6)
 
+# In the loops, an index is made an int32 before it becomes a float, since only that vectorises.
+
 # Positions within a column from which a fit can start.
 _PHASES = 4
 _MOST_STEPS = 10
@@ -119,7 +121,7 @@ def _sample(table: FloatArray, position: float, width: float, terms: FloatArray)
     """Fill `terms` with a template at `position`, and its changes on moving and on widening."""
     step = 1 / width
     for j in range(terms.shape[1]):
-        z = min(max((j - position) * step, -TEMPLATE_REACH), TEMPLATE_REACH)
+        z = min(max((np.int32(j) - position) * step, -TEMPLATE_REACH), TEMPLATE_REACH)
         node = np.uint32((z + TEMPLATE_REACH) * NODES_PER_WIDTH + 0.5)
         past = z + TEMPLATE_REACH - node / NODES_PER_WIDTH
         slope, bend = table[1, node], table[2, node] * past
@@ -148,7 +150,7 @@ def _accumulate(
     for j in range(size):
         at = np.uint64(first + j)
         one = np.float64(usable[row, at])
-        u, y = one * (j - size // 2), one * values[row, at]
+        u, y = one * np.int32(j - size // 2), one * values[row, at]
         t, m, w = one * terms[slot, 0, j], one * terms[slot, 1, j], one * terms[slot, 2, j]
         n, su, st, sm, sw, sy = n + one, su + u, st + t, sm + m, sw + w, sy + y
         uu, ut, um, uw, uy = uu + u * u, ut + u * t, um + u * m, uw + u * w, uy + u * y
@@ -235,7 +237,7 @@ def _squares_about_parabola(
     """Return the residual sum of squares of the best parabola, given the eliminated `sums`."""
     q = qu = qq = qy = 0.0
     for j in range(size):
-        at, u = np.uint64(first + j), np.float64(j - size // 2)
+        at, u = np.uint64(first + j), np.float64(np.int32(j - size // 2))
         bend = usable[row, at] * u * u
         q, qu, qq, qy = q + bend, qu + bend * u, qq + bend * bend, qy + bend * values[row, at]
     level = q / sums[_LEVEL, _LEVEL]

@@ -120,12 +120,11 @@ class Model:
             nothing, zeros = np.empty((len(block), 0)), np.zeros(len(block))
             still = Curves.of_polynomials(np.zeros((len(block), 2)))
             return Estimate(nothing, None, nothing > 0, [still], zeros, zeros > 0)
-        survey = self.guide and self.guide.survey(block)
+        survey = self.guide.survey(block) if self.guide else None
         cycles: list[Curves] = []
-        at_peaks = np.zeros(len(t))
-        for degree in range(
-            0 if drift.algorithm == "iterativepoly" else drift.order, drift.order + 1
-        ):
+        at_peaks: FloatArray = np.zeros(len(t))
+        lowest = 0 if drift.algorithm == "iterativepoly" else drift.order
+        for degree in range(lowest, drift.order + 1):
             expected = at_peaks + drift.offsets
             shifts, variances, guesses = self._locate(block, survey, expected)
             if drift.algorithm == "pchip":

@@ -63,9 +63,12 @@ def _cut(
             first, length = firsts[row, k], edges[k + 1] - edges[k]
             low, high = max(first, bounds[k, 0]), min(first + length, bounds[k, 1])
             start, count = edges[k] + low - first, high - low
-            for j in range(count):
-                column = np.uint64(n - 1 - low - j if falling else low + j)
-                values[row, np.uint64(start + j)] = block[row, column]
+            if falling:
+                for j in range(count):
+                    values[row, np.uint64(start + j)] = block[row, np.uint64(n - 1 - low - j)]
+            else:
+                for j in range(count):
+                    values[row, np.uint64(start + j)] = block[row, np.uint64(low + j)]
             # A steep background would hide spikes. Medians keep a spike from tilting the line.
             near, last = min(count - 1, 2), start + count - 1
             left = _median3(
@@ -77,7 +80,7 @@ def _cut(
             slope, total = (right - left) / max(count - 3, 1), 0.0
             for j in range(count):
                 at = np.uint64(start + j)
-                values[row, at] -= left + slope * (j - 1)
+                values[row, at] -= left + slope * np.int32(j - 1)
                 total += abs(values[row, at])
             size += total
             if total <= 2 * count * rounding * max(abs(left), abs(right)):

@@ -44,7 +44,7 @@ class _Trials(NamedTuple):
 
     # The stretch and the bend of each shape.
     terms: FloatArray
-    # Where each landmark lies at the lowest offset, in a profile padded by the reach.
+    # Where each landmark lies at the lowest offset.
     starts: IntArray
     counts: IntArray
     # The place of each shape's lowest offset among all offsets, whose middle one is 0.
@@ -114,14 +114,19 @@ class Guide(Record):
         if ring not in self._trials:
             self._trials[ring] = self._lay_out(reach)
         trials = self._trials[ring]
-        padded = np.zeros((len(profiles), profiles.shape[1] + 2 * reach), dtype=np.float32)
-        padded[:, reach : reach + profiles.shape[1]] = profiles
+        # Copying a row costs more than its search, so it is padded only if a landmark can leave it.
+        starts = trials.starts
+        if starts.min() < 0 or (starts.max(axis=1) + trials.counts).max() > profiles.shape[1]:
+            profiles, starts = (
+                np.pad(profiles, ((0, 0), (reach, reach))),
+                frozen(starts + reach, np.int64),
+            )
         merits = np.full((len(profiles), len(trials.offset_costs)), -np.inf, dtype=np.float32)
         shapes = np.zeros(merits.shape, dtype=np.int32)
         heights, gains = (
             frozen(values, np.float32) for values in (self.heights, self.weights / self.heights)
         )
-        _try_drifts(padded, heights, gains, *trials[1:5], merits, shapes)
+        _try_drifts(profiles, heights, gains, starts, *trials[2:5], merits, shapes)
         merits -= trials.offset_costs
         rows, best = np.arange(len(merits)), merits.argmax(axis=1)
         merit, shape = merits[rows, best], shapes[rows, best]
@@ -152,7 +157,7 @@ class Guide(Record):
         widest = int(np.abs([lowest[kept], lowest[kept] + counts[kept] - 1]).max())
         return _Trials(
             terms[kept].astype(np.float64),
-            frozen((self.landmarks + moves + lowest[:, None] + reach)[kept], np.int64),
+            frozen((self.landmarks + moves + lowest[:, None])[kept], np.int64),
             frozen(counts[kept], np.int64),
             frozen(lowest[kept] + widest, np.int64),
             frozen(costs[kept], np.float32),

@@ -58,7 +58,7 @@ class TiedGuide(Record):
             training.lines(identity.sign),
         )
         width = profiler.width
-        gaps, references = np.full(len(homes), np.inf), np.empty(0)
+        gaps, references = np.full(len(homes), np.inf), lines
         if len(lines):
             nearest = nearest_lines(lines, homes)
             own = np.abs(lines[nearest] - homes) <= width
