@@ -78,7 +78,7 @@ class Calibration(Record):
         travel = max(_TRAVEL_FACTOR * training.travel.max(), _FREE_TRAVEL * line_width)
         if stage.layout.moves_whole_rows(stage.stretches):
             travel = np.inf
-        return cls(float(min(likeness, _HIGH_LIKENESS)), float(travel))
+        return cls(min(float(likeness), _HIGH_LIKENESS), float(travel))
 
     def confidence(self, rows: Agreement) -> FloatArray:
         """Return a number from 0 to 1 for each row."""

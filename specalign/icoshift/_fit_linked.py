@@ -102,11 +102,10 @@ def _automatic_limits(
 
 def _main_peaks(spectrum: FloatArray, windows: IntArray) -> IntArray:
     """Return the column at which each window stands highest above the chord between its ends."""
-    starts, columns = windows[:, 0], stretch_columns(windows)
-    ends = np.unique([starts, windows[:, 1] - 1])
+    columns, ends = stretch_columns(windows), np.unique(windows - [0, 1])
     heights = np.zeros(len(spectrum))
     heights[columns] = spectrum[columns] - np.interp(columns, ends, spectrum[ends])
-    return starts + [heights[start:stop].argmax() for start, stop in windows.tolist()]
+    return np.array([start + heights[start:stop].argmax() for start, stop in windows.tolist()])
 
 
 def _valley_layout(spectrum: FloatArray, stretches: IntArray, link: Link) -> Layout:

@@ -26,7 +26,7 @@ _LINES_BETWEEN_EDGES = 5
 # coupling over lines of 1.4 Hz), the lower has this share of the higher one's height, and the
 # valley keeps this share of the lower.
 _DOUBLET_SPLITTING = 5
-_DOUBLET_BALANCE = 0.8
+_DOUBLET_BALANCE = 0.9
 _DOUBLET_VALLEY = 0.25
 
 

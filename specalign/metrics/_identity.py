@@ -79,7 +79,9 @@ def peaks_misplaced(aligned: ArrayLike, X: ArrayLike) -> float:
 
 def outsized_peaks(peaks: TrackedPeaks, usual: FloatArray) -> tuple[IntArray, IntArray]:
     """Return the aligned columns of a row's outsized peaks, and of those that are misplaced."""
-    columns, moves, prominences, widths = (values[peaks.columns >= 0] for values in peaks)
+    intact = peaks.columns >= 0
+    columns, moves = peaks.columns[intact], peaks.moves[intact]
+    prominences, widths = peaks.prominences[intact], peaks.widths[intact]
     if not len(columns):
         return columns, columns
     width = int(np.ceil(np.median(widths[np.argsort(-prominences)[:_PEAKS_FOR_WIDTH]])))
