@@ -3,7 +3,8 @@
 Each run alone (`_runs` reads it, and `_chromatograms` extracts ion chromatograms from it):
 
 1. `_peaks`: segment the run, and pick the chromatographic peaks of its traces.
-2. `_drift`: fit its drift in retention time and m/z against landmarks.
+2. `_drift`: fit its drift in retention time and m/z against landmarks. `_voting` starts the fit,
+   and `_agreement` tells it from chance.
 
 Across the training runs (`_vocabulary`, which repeats steps 2 and 3 with better landmarks):
 

@@ -18,11 +18,12 @@ from specalign.vectorizer._vocabulary import Vocabulary
 # Training runs are no yardstick below this agreement: they may have little in common themselves.
 _LEAST_YARDSTICK = 0.4
 # The landmarks are made of the training runs' own peaks, so a sound new run holds fewer of them.
-_FULL_SHARE = 0.7
+_FULL_SHARE = 2 / 3
 # A run with this share of the usual number of landmarks is as likely to be a blank as a sample.
 _BLANK = 0.1
-# The row is as likely wrong as right once this share of the features lies outside the run.
-_UNCOVERED = 0.1
+# The row is as likely wrong as right once these shares of the features lie outside the run, or
+# further from its drift than the time tolerance.
+_UNCOVERED, _STRAYING = 0.1, 0.2
 _FILES_NAMED = 3
 
 _CAUSES = {
@@ -32,8 +33,8 @@ _CAUSES = {
     ),
     "filled": "held very few of the usual peaks, as a blank or a failed injection does.",
     "covered": (
-        "did not cover the times or the m/z of many features, which read as 0; leave such runs "
-        "out, or crop all alike with read_options."
+        "did not cover the times or the m/z of many features, whose areas mean nothing; leave such "
+        "runs out, or crop all alike with read_options."
     ),
     "agreeing": (
         "matched few landmarks, in a part of the run or all of it, and may be misaligned or of "
@@ -64,12 +65,13 @@ def judge(run: RunPeaks, drift: Drift, vocabulary: Vocabulary) -> Verdict:
     slack = vocabulary.search.tolerance.at(run.extent[0]), np.zeros(2)
     low, high = (run.extent + np.multiply(slack, [-1, 1])).T
     outside = ((places < low) | (places > high)).any(axis=1).mean()
-    yardstick = _FULL_SHARE * max(vocabulary.agreement, _LEAST_YARDSTICK)
+    straying = 1 - drift.share_within(vocabulary.scatter.time)
+    yardstick = _FULL_SHARE * max(vocabulary.least_agreement, _LEAST_YARDSTICK)
     ratings = {
         "filled": DOUBTFUL_BELOW * len(drift.pair_times) / (_BLANK * max(vocabulary.n_pairs, 1)),
         "covered": DOUBTFUL_BELOW ** (outside / _UNCOVERED),
         "agreeing": drift.least_agreement / yardstick,
-        "precise": np.mean(drift.residuals <= vocabulary.scatter.time) ** 2,
+        "precise": DOUBTFUL_BELOW ** (straying / _STRAYING),
     }
     cause = min(ratings, key=lambda name: ratings[name])
     return Verdict(min(float(ratings[cause]), 1.0), cause, run.notes)

@@ -7,7 +7,9 @@ import numpy as np
 from specalign._base.arrays import FloatArray, IntArray
 from specalign._base.global_fit import Fitter, GlobalFit
 from specalign._base.stored import Record
+from specalign.vectorizer._agreement import agreements
 from specalign.vectorizer._pairs import PPM, Table, Tolerance, one_to_one, pairs_within
+from specalign.vectorizer._voting import voted_shifts
 
 # Enough for a curve with a dozen bends. Fainter peaks would add more false pairs than true ones.
 _MOST_LANDMARKS = 1500
@@ -19,17 +21,16 @@ _SPAN = 0.08
 _STRAY, _PRECISION = 8.0, 0.1
 _ROUNDS = 2
 # With fewer pairs a curve gives way to one shift, and that to none.
-_FEWEST_FOR_CURVE, FEWEST_PAIRS = 12, 5
+_FEWEST_FOR_CURVE, _FEWEST_PAIRS = 12, 5
 # A height that is off by this much, in natural logarithms, counts as a peak width in time.
 _HEIGHT_SCALE = 2.0
 # The upper quartile of the residuals, times this, holds nearly all of them.
 _QUARTILES_IN_SPREAD = 3.0
-# The curve is moved by these multiples of its reach to count the matches that chance gives.
-_DECOYS = (-5, -3, 3, 5)
-# Below this `agreement` the pairs are taken for chance. Unrelated runs reach about half of it.
+# In peak widths: the most that a run's own spread widens a match. With more room a run of other
+# compounds would match most landmarks by chance.
+_WIDEST_MATCH = 2.0
+# Below this `agreement` the pairs are taken for chance.
 _LEAST_AGREEMENT = 0.12
-# Agreement is also judged in stretches of time: at most so many, with so many landmarks each.
-_MOST_STRETCHES, _STRETCH = 5, 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,8 @@ class Search(Record):
 
     tolerance: Tolerance
     width: float
+    # The peak width, until the runs have been compared.
+    time_tolerance: float
     max_shift: float
     # False leaves the times as they are. Pairs are still sought, for the drift in m/z.
     moves_time: bool
@@ -69,15 +72,14 @@ class Drift:
     agreement: float = 0.0
     least_agreement: float = 0.0
 
+    def share_within(self, distance: float) -> float:
+        """Return the share of true pairs this near the curve, if their tails are exponential."""
+        return 1 - 0.25 ** (_QUARTILES_IN_SPREAD * distance / self.spread) if self.spread else 1.0
+
     @property
     def found(self) -> bool:
         """Whether the run could be aligned."""
         return len(self.pair_times) > 0
-
-    @property
-    def residuals(self) -> FloatArray:
-        """How far each pair lies from the curve."""
-        return np.abs(self.pair_times + self.pair_shifts - self.to_run(self.pair_times))
 
     def to_run(self, times: FloatArray) -> FloatArray:
         """Carry reference times into the run."""
@@ -104,59 +106,62 @@ def tallest(peaks: Table) -> Table:
 def find_drift(peaks: Table, landmarks: Table, search: Search) -> Drift:
     """Fit the drift of a run whose `peaks` rise in m/z, or return none if nothing matches."""
     peaks = tallest(peaks)
-    i, j = _candidates(peaks, landmarks, search)
-    if len(i) < FEWEST_PAIRS:
-        return Drift()
+    i, j = _same_mz(peaks, landmarks, search)
     times = landmarks["time"][i]
     shifts, gains = peaks["time"][j] - times, np.log(peaks["height"][j] / landmarks["height"][i])
-    residuals = shifts - _densest(shifts, _STRAY * search.width / 2)
-    near = np.abs(residuals) <= _STRAY * search.width
-    for _ in range(_ROUNDS):
-        costs = np.abs(residuals) / search.width
-        costs += np.abs(gains - np.median(gains[near])) / _HEIGHT_SCALE
-        chosen = one_to_one(i, j, costs)
-        curve = _fit_curve(times[chosen], shifts[chosen], search.width)
-        residuals = shifts - curve(times)
-        near = chosen[np.abs(residuals[chosen]) <= max(curve.reach, search.width)]
-        if len(near) < FEWEST_PAIRS:
-            return Drift()
-
-    spread = _spread(residuals[chosen], _STRAY * search.width)
-    excess, chance = _matches(i, residuals / max(spread, search.width), len(landmarks))
-    agreement = _agreement(excess.sum(), chance.sum(), min(len(landmarks), len(peaks)))
-    if agreement < _LEAST_AGREEMENT:
+    allowed = np.flatnonzero(np.abs(shifts) <= search.max_shift)
+    if len(allowed) < _FEWEST_PAIRS:
         return Drift()
+    curve, chosen = _pair_and_fit(*(x[allowed] for x in (i, j, times, shifts, gains)), search.width)
+    chosen, residuals = allowed[chosen], shifts - curve(times)
+    near = chosen[np.abs(residuals[chosen]) <= max(curve.reach, search.width)]
+    spread = _spread(residuals[chosen], _STRAY * search.width)
+
     peak_times = Drift(curve.times, curve.shifts).to_reference(peaks["time"])
-    least_agreement = _least_agreement(excess, chance, landmarks["time"], peak_times)
+    reach = max(min(spread, _WIDEST_MATCH * search.width), search.time_tolerance)
+    agreement, least = agreements(i, residuals, reach, landmarks["time"], peak_times)
+    if len(near) < _FEWEST_PAIRS or agreement < _LEAST_AGREEMENT:
+        return Drift()
     found, expected = peaks["mz"][j[near]], landmarks["mz"][i[near]]
     ratio = np.median(found / expected)
     if not search.moves_time:  # the drift that is left in counts as scatter
         spread += _QUARTILES_IN_SPREAD * float(np.quantile(np.abs(curve.shifts), 0.75))
     return Drift(
-        curve.times,
-        curve.shifts if search.moves_time else np.zeros(len(curve.times)),
-        float((ratio - 1) / PPM),
-        float(np.median(gains[near])),
-        times[near],
-        shifts[near],
-        (found / ratio - expected) / search.tolerance.at(expected),
-        spread,
-        agreement,
-        min(agreement, least_agreement),
+        times=curve.times,
+        shifts=curve.shifts if search.moves_time else np.zeros(len(curve.times)),
+        mz_shift=float((ratio - 1) / PPM),
+        gain=float(np.median(gains[near])),
+        pair_times=times[near],
+        pair_shifts=shifts[near],
+        mz_errors=(found / ratio - expected) / search.tolerance.at(expected),
+        spread=spread,
+        agreement=agreement,
+        least_agreement=least,
     )
 
 
-def _candidates(peaks: Table, landmarks: Table, search: Search) -> tuple[IntArray, IntArray]:
+def _same_mz(peaks: Table, landmarks: Table, search: Search) -> tuple[IntArray, IntArray]:
     """Return the pairs of a landmark and a peak that fit the run's commonest shift in m/z."""
     mz, tolerances = landmarks["mz"], search.tolerance.at(landmarks["mz"])
     i, j = pairs_within(mz, peaks["mz"], np.maximum(tolerances, _LARGEST_MZ_SHIFT * PPM * mz))
-    in_reach = np.abs(peaks["time"][j] - landmarks["time"][i]) <= search.max_shift
-    i, j = i[in_reach], j[in_reach]
     if not len(i):
         return i, j
     ratios, relative = peaks["mz"][j] / mz[i], tolerances[i] / mz[i]
     alike = np.abs(ratios - _densest(ratios, float(np.median(relative)))) <= relative
     return i[alike], j[alike]
+
+
+def _pair_and_fit(
+    i: IntArray, j: IntArray, times: FloatArray, shifts: FloatArray, gains: FloatArray, width: float
+) -> tuple[GlobalFit, IntArray]:
+    """Choose among candidate pairs and fit a curve to them, in turn. Return both."""
+    misses = np.abs(shifts - voted_shifts(i, times, shifts, gains, width))
+    for _ in range(_ROUNDS):
+        gain = np.median(gains[misses <= misses.min() + width])
+        chosen = one_to_one(i, j, misses / width + np.abs(gains - gain) / _HEIGHT_SCALE)
+        curve = _fit_curve(times[chosen], shifts[chosen], width)
+        misses = np.abs(shifts - curve(times))
+    return curve, chosen
 
 
 def _densest(values: FloatArray, width: float) -> float:
@@ -186,29 +191,3 @@ def _spread(residuals: FloatArray, stray: float) -> float:
     return (
         _QUARTILES_IN_SPREAD * float(sizes[np.argmax(true >= 0.75 * true.max())]) if n_near else 0.0
     )
-
-
-def _matches(i: IntArray, residuals: FloatArray, size: int) -> tuple[FloatArray, FloatArray]:
-    """Return, for each landmark, its matches beyond chance and by chance. The reach is 1."""
-    matched = np.zeros((1 + len(_DECOYS), size))
-    for row, offset in zip(matched, (0, *_DECOYS), strict=True):
-        row[i[np.abs(residuals - offset) <= 1]] = 1
-    chance = matched[1:].mean(axis=0)
-    return matched[0] - chance, chance
-
-
-def _agreement(excess: float, chance: float, most: int) -> float:
-    return float(np.clip(excess / max(most - chance, 1), 0, 1))
-
-
-def _least_agreement(
-    excess: FloatArray, chance: FloatArray, times: FloatArray, peak_times: FloatArray
-) -> float:
-    """Return the agreement of the worst stretch in which the run has peaks enough to judge."""
-    n_stretches = min(len(times) // _STRETCH, _MOST_STRETCHES)
-    least = 1.0
-    for part in np.array_split(np.argsort(times, kind="stable"), max(n_stretches, 1)):
-        n_peaks = np.sum((peak_times >= times[part[0]]) & (peak_times <= times[part[-1]]))
-        if 2 * (most := min(len(part), int(n_peaks))) >= _STRETCH:
-            least = min(least, _agreement(excess[part].sum(), chance[part].sum(), most))
-    return least

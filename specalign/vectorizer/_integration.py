@@ -14,8 +14,9 @@ from specalign.vectorizer._chromatograms import (
 )
 from specalign.vectorizer._pairs import Table
 
-# In peak widths: the stretch on each side of a window from which the baseline is taken.
-_FLANK = 3.0
+# In peak widths: the stretch beside a window from which the baseline is taken, and how far its
+# edge reaches each way.
+_FLANK, _EDGE = 3.0, 0.25
 # In scans. A shorter flank, at the end of a run, says nothing of the baseline.
 _SHORTEST_FLANK = 3
 LIMITS = ("mz_min", "mz_max", "time_min", "time_max")
@@ -55,11 +56,7 @@ def integrate_windows(
         values = buffers[0, : stop - start]
         read_chromatogram(series, limits[window, 0], limits[window, 1], NO_TRACE, start, values)
         bridge_dropouts(values, width)
-        baseline = np.inf
-        for side in (values[: first - start], values[last - start + 1 :]):
-            if len(side) >= _SHORTEST_FLANK:
-                baseline = min(baseline, quantile(side, 0.5, buffers[1]))
-        baseline, area = baseline if baseline < np.inf else 0.0, 0.0
+        baseline, area = find_baseline(values, first - start, last - start, width, buffers[1]), 0.0
         for scan in range(first, last + 1):
             net = values[scan - start] - baseline
             time = min(edges[scan + 1], limits[window, 3]) - max(edges[scan], limits[window, 2])
@@ -68,3 +65,19 @@ def integrate_windows(
                 measures[window, ROOT_SUM] += np.sqrt(max(net, 0.0))
         measures[window, AREA], measures[window, BASELINE] = max(area, 0.0), baseline
     return measures
+
+
+@kernel
+def find_baseline(
+    values: FloatArray, first: int, last: int, width: float, scratch: FloatArray
+) -> float:
+    """Return the lower of the medians on the two sides of a window, or 0 if it has no flank.
+
+    A flank may be a neighbouring peak, so its level is capped by the top of the window's edge.
+    """
+    baseline, reach = np.inf, max(int(_EDGE * width), 1)
+    for edge, flank in ((first, values[:first]), (last, values[last + 1 :])):
+        if len(flank) >= _SHORTEST_FLANK:
+            cap = quantile(values[max(edge - reach, 0) : edge + reach + 1], 1.0, scratch)
+            baseline = min(baseline, cap, quantile(flank, 0.5, scratch))
+    return baseline if baseline < np.inf else 0.0

@@ -37,12 +37,16 @@ _SHORTEST, _FLANK, _MARGIN = 0.5, 5.0, 8.0
 _SMOOTHING, _LEAST_SMOOTHING = 0.2, 0.7
 # A maximum is a peak of its own if the signal falls by this share of its height on both sides.
 _PROMINENCE = 0.3
-# The usual limit of detection, in standard deviations of the noise.
-_DETECTION = 3.0
+# The usual limits of detection and of quantification, in standard deviations of the noise.
+_DETECTION, _QUANTIFICATION = 3.0, 10.0
 # In scans. The noise of a wider peak averages out.
 _NARROW = 8.0
 # A peak is this many times the top of its quieter flank, and the floor of its louder one.
 _CONTRAST, _FLANK_TOP, _FLANK_FLOOR = 2.5, 0.8, 0.25
+# Among isomers no flank is quiet. There a smooth peak counts if both its valleys are this low.
+_RESOLVED = 0.4
+# In the run's peak widths. A broader maximum is a swell of the background, unless it towers over it.
+_HUMP = 8.0
 # A peak ends at this share of its height, or at a valley, or this many of its widths out.
 _FOOT, _FURTHEST = 0.02, 3.0
 # Ctrl-C waits for one call.
@@ -232,13 +236,20 @@ def measure_peak(
     level = min(quantile(early, _FLANK_TOP, scratch), quantile(late, _FLANK_TOP, scratch))
     noise = _roughness(raw[max(left - 2, 0) : right + 3])
     noise *= min(np.sqrt(_NARROW / (fall - rise)), 1.0)
-    if top < _CONTRAST * level or top - max(smooth[before], smooth[after]) < _DETECTION * noise:
+    valley = max(smooth[before], smooth[after])
+    resolved = valley <= _RESOLVED * top and top - valley >= _QUANTIFICATION * noise
+    if top - valley < _DETECTION * noise or not (resolved or top >= _CONTRAST * level):
         return False
 
-    # The lowest valley lies below a noisy baseline, so the bounds are drawn in to the flanks.
-    baseline = min(quantile(early, 0.5, scratch), quantile(late, 0.5, scratch))
-    left = _descend(smooth, apex, left, max(baseline, floors[0]) + foot)
-    right = _descend(smooth, apex, right, max(baseline, floors[1]) + foot)
+    if fall - rise > _HUMP * run_width and top < _QUANTIFICATION * level:
+        return False
+
+    # The lowest valley lies below a noisy baseline, so the bounds are drawn in to the flanks,
+    # unless those are other peaks.
+    cap = max(smooth[left], smooth[right])
+    baseline = min(quantile(early, 0.5, scratch), quantile(late, 0.5, scratch), cap)
+    left = _descend(smooth, apex, left, max(baseline, min(floors[0], cap)) + foot)
+    right = _descend(smooth, apex, right, max(baseline, min(floors[1], cap)) + foot)
     time = _centroid(profile, rise, fall, half)
     width = _crossing(profile, fall, -1, half) - _crossing(profile, rise, 1, half)
     out[0, 0], out[0, 1], out[0, 2] = time, profile.times[left], profile.times[right]

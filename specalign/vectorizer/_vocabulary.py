@@ -1,7 +1,7 @@
 """Learning the vocabulary: the features of the training runs, and the landmarks to align to."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -35,7 +35,7 @@ class Vocabulary(Record):
 
     `features` are all that were found, since one without a column still bounds its neighbours.
     `columns` gives the column that each adds to, or -1, and `leaders` the feature that describes
-    each column. `agreement` and `n_pairs` are the medians of the training runs' drifts.
+    each column. `least_agreement` and `n_pairs` are medians of the training runs' drifts.
     """
 
     features: Table
@@ -44,7 +44,7 @@ class Vocabulary(Record):
     landmarks: Table
     search: Search
     scatter: Scatter
-    agreement: float
+    least_agreement: float
     n_pairs: float
 
     def by_column(self, values: FloatArray) -> FloatArray:
@@ -82,6 +82,7 @@ def learn_vocabulary(
         )
     search = _search_of(runs, request.max_shift)
     landmarks, scatter = _landmarks(runs, search)
+    search = replace(search, time_tolerance=scatter.time)
     drifts = [find_drift(run.table, landmarks, search) for run in runs]
     min_runs = min(request.min_runs, len(runs))
     peaks, features, members = _group(runs, drifts, search, scatter, min_runs)
@@ -93,7 +94,7 @@ def learn_vocabulary(
     times, heights = (of_members(peaks[name], members) for name in ("time", "height"))
     described = _describe(features, *link_isotopes(features, times, heights, search.tolerance))
     columns, leaders = _choose_columns(described, request)
-    aligned = [(drift.agreement, len(drift.pair_times)) for drift in drifts if drift.found]
+    aligned = [(drift.least_agreement, len(drift.pair_times)) for drift in drifts if drift.found]
     agreement, n_pairs = np.median(aligned or [(0, 0)], axis=0).tolist()
     vocabulary = Vocabulary(
         features, columns, leaders, landmarks, search, scatter, agreement, n_pairs
@@ -105,7 +106,7 @@ def learn_vocabulary(
 def _search_of(runs: Sequence[RunPeaks], max_shift: float | None) -> Search:
     width, length = np.median([(run.width, np.ptp(run.extent[1])) for run in runs], axis=0).tolist()
     tolerance = Tolerance.typical([run.tolerance for run in runs])
-    return Search(tolerance, width, max_shift or _AUTO_SHIFT * length, max_shift != 0)
+    return Search(tolerance, width, width, max_shift or _AUTO_SHIFT * length, max_shift != 0)
 
 
 def _landmarks(runs: Sequence[RunPeaks], search: Search) -> tuple[Table, Scatter]:

@@ -22,7 +22,10 @@ _MISS_MARGIN = 1.5
 
 
 def place_windows(peaks: Table, drift: Drift, vocabulary: Vocabulary) -> Table:
-    """Return a window for each feature, such that no two take the same signal."""
+    """Return a window for each feature, such that no two take the same signal.
+
+    One that its neighbours squeeze out ends before it begins, and holds nothing.
+    """
     features = vocabulary.features
     windows = np.zeros(len(features), WINDOW)
     windows["mz"] = features["mz"] * (1 + drift.mz_shift * PPM)
@@ -44,7 +47,6 @@ def place_windows(peaks: Table, drift: Drift, vocabulary: Vocabulary) -> Table:
     windows["time_max"] = np.maximum(windows["time"] + features["after"], cores["time_max"])
     _part_neighbours(windows, cores, features["width"], tolerances)
     _avoid_strangers(windows, cores, np.delete(peaks, partners))
-    windows["time_max"] = np.maximum(windows["time_max"], windows["time_min"])
     return windows
 
 
@@ -72,7 +74,7 @@ def _match(
 def _overlaps(windows: Table, others: Table) -> tuple[IntArray, IntArray]:
     """Return the pairs of a window and another box that overlap in both m/z and time."""
     order = np.argsort(others["mz"], kind="stable")
-    sizes = windows["mz_max"] - windows["mz_min"]
+    sizes = np.maximum(windows["mz_max"] - windows["mz_min"], 0)
     i, j = pairs_within(windows["mz"], others["mz"][order], 2 * sizes)
     j = order[j]
     for low, high in (("time_min", "time_max"), ("mz_min", "mz_max")):

@@ -71,13 +71,28 @@ def test_an_isomer_of_each_group_has_its_own_column_and_is_not_read_as_the_other
     assert np.isnan(result.apex_times[:, column]).tolist() == [False] * 3 + [True] * 3
 
 
+def test_a_peak_between_taller_isomers_has_its_column_and_its_area(steady):
+    rng, runs, times = np.random.default_rng(0), [], np.arange(60.0, 240)
+    shapes = np.exp(-0.5 * ((times - np.array([[124], [150], [176]])) / [[6], [4], [6]]) ** 2)
+    for run in steady[:3]:
+        values = [3e6, 1e6, 3e6] @ shapes * rng.lognormal(0, 0.05, len(times))
+        ion = np.column_stack([600 + rng.normal(0, 3e-4, len(times)), times, values])
+        runs.append(np.concatenate([run, ion[values > 1000]]))
+    table = (vectorizer := TraceVectorizer()).fit_transform(runs)
+    near = columns_near(vectorizer, 600)
+    assert len(near) == 3
+    # Its valleys are taken for its baseline, which costs the same share in every run.
+    assert_allclose(table[:, near].min(axis=1) / (1e6 * shapes[1].sum()), 0.75, atol=0.2)
+
+
 def test_background_has_no_column_and_is_taken_from_a_peak_on_it(steady):
     rng, runs = np.random.default_rng(0), []
     for run in steady[:4]:
         times = np.arange(300.0)
         peak = 2e5 * np.exp(-0.5 * ((times - 150) / 4) ** 2)
         flickering = 1200 * rng.lognormal(0, 0.3, 300) * np.repeat(rng.random(60) < 0.4, 5)
-        for mz, level in [(600, 5e4 + peak), (610, 5e4), (620, flickering)]:
+        swell = 2e4 + 8e4 * np.exp(-0.5 * ((times - 150) / 50) ** 2)
+        for mz, level in [(600, 5e4 + peak), (610, 5e4), (615, swell), (620, flickering)]:
             values = level * rng.lognormal(0, 0.03, 300)
             ion = np.column_stack([mz * (1 + rng.normal(0, 1e-6, 300)), times, values])
             run = np.concatenate([run, ion[values > 0]])
@@ -162,3 +177,16 @@ def test_known_amides_at_unit_resolution(load):
     names = [f"{group}{number}_" for group in ("ko", "wt") for number in (15, 16, 18, 19)]
     runs = runs_in(load("vectorizer/faah"), *names)
     assert count_right(runs, known["faah_ions"], known["faah_areas"], lambda mz: 0.3, 2) >= 9
+
+
+def test_a_drift_of_many_peak_widths_is_found_among_the_fragments_of_gc_ms(load):
+    (run,) = runs_in(load("traces/real_runs"), "quadrupole_gc_")
+
+    def drifted(times):
+        return times + 40 * np.sin(9 * times / np.ptp(run[:, 1]))
+
+    vectorizer = TraceVectorizer().fit([run])
+    result = vectorizer.align([np.column_stack([run[:, 0], drifted(run[:, 1]), run[:, 2]])])
+    times = vectorizer.features_["time"]
+    misses = np.abs(result.to_run(0, times) - drifted(times))
+    assert np.quantile(misses, 0.8) < vectorizer.peak_width_

@@ -141,3 +141,11 @@ def test_the_readers_warning_joins_the_one_of_the_call(data_folder):
     with pytest.warns(SpecalignWarning, match="read_options.*mixes positive and neg") as caught:
         TraceVectorizer(n_jobs=2).fit_transform([path, path])
     assert len(caught) == 1
+
+
+def test_chance_matches_at_unit_resolution_earn_no_confidence(load):
+    arrays = load("vectorizer/faah")
+    run = np.column_stack([arrays[f"ko15_{name}"] for name in ("mz", "rt", "intensity")])
+    with pytest.warns(SpecalignWarning, match="3 runs"):
+        result = TraceVectorizer().fit([run]).align([run + np.array([m, 0, 0]) for m in (1, 7, 14)])
+    assert result.confidence.max() < 0.5

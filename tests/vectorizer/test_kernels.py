@@ -19,6 +19,7 @@ from specalign.vectorizer._grouping import Clusters, merge_pairs
 from specalign.vectorizer._integration import LIMITS, integrate
 from specalign.vectorizer._pairs import Tolerance, one_to_one, pairs_within, row_medians
 from specalign.vectorizer._peaks import convolve, find_turns, pick_peaks
+from specalign.vectorizer._voting import best_path
 
 seeds = pytest.mark.parametrize("seed", range(4))
 
@@ -132,9 +133,21 @@ def test_areas_are_integrals_above_the_lower_flank(seed):
         values[read] = slow_bridge(values[read], 1)
         flanks = values[read.start : first], values[last + 1 : read.stop]
         levels = [np.sort(flank)[len(flank) // 2] for flank in flanks if len(flank) >= 3]
+        edges = [edge for edge, flank in zip((first, last), flanks, strict=True) if len(flank) >= 3]
+        levels += [values[max(edge - 1, 0) : edge + 2].max() for edge in edges]
         assert baseline == pytest.approx(min(levels))
         net = (values[nearest] - baseline)[(grid >= start) & (grid <= stop)]
         assert area == pytest.approx(max(net.sum() * (grid[1] - grid[0]), 0), abs=0.2)
+
+
+@seeds
+def test_the_path_gathers_the_most_votes(seed):
+    votes = np.random.default_rng(seed).random((5, 4))
+
+    def worth(path):
+        return votes[range(5), path].sum() - 0.15 * np.abs(np.diff(path)).sum()
+
+    assert worth(best_path(frozen(votes), 0.15)) == max(map(worth, np.ndindex((4,) * 5)))
 
 
 @seeds
