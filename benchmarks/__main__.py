@@ -15,7 +15,7 @@ from benchmarks import resources
 from benchmarks.measure import ROOT
 
 METHODS = ("icoshift", "register", "normalize", "chromatograms", "traces")
-PARTS = (*METHODS, "whole_traces", "files", "resources")
+PARTS = (*METHODS, "whole_traces", "vectorizer", "files", "resources")
 PACKAGES = ("numpy", "scipy", "scikit-learn", "numba")
 PEERS = ("pyicoshift", "msalign", "dtaidistance", "pyopenms")
 

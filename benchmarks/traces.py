@@ -7,6 +7,7 @@ import numpy as np
 import pyopenms
 
 from benchmarks.measure import HAS_DATA, NEEDS_DATA, Table, against, load, seconds
+from benchmarks.openms import as_experiment, configured
 from specalign import TraceSegmenter
 from specalign.datasets import make_lcms_run
 from specalign.metrics import trace_f1
@@ -88,7 +89,7 @@ def speed() -> Table:
     """Time both methods and pyopenms on a run, and ours on one ten times as long."""
     default, long = job(10)
     X, shuffle = long[: len(long) // 10], np.random.default_rng(0).permutation
-    detect = partial(_openms_traces, _experiment(X), Settings(10, 300, 2))
+    detect = partial(_openms_traces, as_experiment(X), Settings(10, 300, 2))
     peer = seconds(detect, 1, warm_up=False)
     rows = []
     for name, call, arrange in (
@@ -151,34 +152,15 @@ def _count(labels):
     return len(np.unique(labels[labels >= 0]))
 
 
-def _experiment(X):
-    experiment = pyopenms.MSExperiment()
-    for scan in np.split(X, np.flatnonzero(np.diff(X[:, 1])) + 1):
-        spectrum = pyopenms.MSSpectrum()
-        spectrum.setRT(float(scan[0, 1]))
-        spectrum.set_peaks((scan[:, 0].copy(), scan[:, 2].astype(np.float32)))
-        experiment.addSpectrum(spectrum)
-    return experiment
-
-
-def _configured(algorithm, **values):
-    parameters = algorithm.getDefaults()
-    for name, value in values.items():
-        parameters.setValue(name, value)
-    algorithm.setParameters(parameters)
-    algorithm.setLogType(pyopenms.LogType.NONE)
-    return algorithm
-
-
 def _openms_traces(experiment, settings):
-    traces = _configured(
+    traces = configured(
         pyopenms.MassTraceDetection(),
         mass_error_ppm=float(settings.ppm),
         noise_threshold_int=float(settings.noise),
         trace_termination_outliers=settings.outliers,
         min_trace_length=float(settings.length),
     ).run(experiment, 0)
-    splitter = _configured(
+    splitter = configured(
         pyopenms.ElutionPeakDetection(), chrom_fwhm=float(settings.fwhm), width_filtering="off"
     )
     return splitter.detectPeaks(traces) if traces else []
@@ -189,7 +171,7 @@ def _openms_labels(X, settings):
     times, scans = np.unique(X[:, 1], return_inverse=True)
     keys, labels = scans * 1e4 + X[:, 0], np.full(len(X), -1)
     between_times, between_keys = ((values[1:] + values[:-1]) / 2 for values in (times, keys))
-    for label, trace in enumerate(_openms_traces(_experiment(X), settings)):
+    for label, trace in enumerate(_openms_traces(as_experiment(X), settings)):
         if trace.getSize() >= settings.min_points:
             time, mz = np.reshape(trace.getConvexhull().getHullPoints(), (-1, 2)).T
             rows = np.searchsorted(between_keys, np.searchsorted(between_times, time) * 1e4 + mz)

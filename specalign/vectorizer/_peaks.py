@@ -45,7 +45,7 @@ _NARROW = 8.0
 _CONTRAST, _FLANK_TOP, _FLANK_FLOOR = 2.5, 0.8, 0.25
 # Among isomers no flank is quiet. There a smooth peak counts if both its valleys are this low.
 _RESOLVED = 0.4
-# In the run's peak widths. A broader maximum is a swell of the background, unless it towers over it.
+# In the run's peak widths. A broader maximum is a swell of the background, unless it is tall.
 _HUMP = 8.0
 # A peak ends at this share of its height, or at a valley, or this many of its widths out.
 _FOOT, _FURTHEST = 0.02, 3.0
