@@ -1,5 +1,7 @@
 """`python -m specalign`: what each estimator gains on simulated data."""
 
+from collections.abc import Callable
+
 import numpy as np
 from joblib import cpu_count
 from joblib.externals.loky import get_reusable_executor
@@ -82,7 +84,7 @@ def _vectorizer() -> str:
     return f"new LC-MS runs -> {size} columns; scatter of times: {before:.1f} -> {after:.2f} s"
 
 
-_DEMONSTRATIONS = {
+_DEMONSTRATIONS: dict[type, Callable[[], str]] = {
     MisaIcoshift: _icoshift,
     RegisterSpec: _register,
     HistogramMatchNormalizer: _normalize,

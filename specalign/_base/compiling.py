@@ -23,10 +23,12 @@ def compile_on_use(function: Callable[..., Any], options: dict[str, Any]) -> Any
     """Return `function` as a numba kernel that keeps its machine code on disk."""
     if config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
-    kernel: Any = numba.njit(no_cfunc_wrapper=True, **options)(function)
-    callee: Any = numba.njit(no_cfunc_wrapper=True, no_cpython_wrapper=True, **options)(function)
+    options = options | {"no_cfunc_wrapper": True}
+    kernel: Any = numba.njit(**options)(function)
     # Other kernels call this twin, which is stored in them. It needs no wrapper for Python, and a
     # wrapper takes about as long to compile as a short kernel.
+    options["no_cpython_wrapper"] = True
+    callee: Any = numba.njit(**options)(function)
     kernel.__class__ = type("Kernel", (type(kernel),), {"_numba_type_": callee._numba_type_})
     kernel._cache, kernel._callee = _Cache(kernel), callee
     return kernel

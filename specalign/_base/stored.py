@@ -99,7 +99,7 @@ class Record:
     def from_state(cls, state: dict[str, Any]) -> Self:
         """Rebuild a record from the `to_state` of this or an earlier release."""
         values = {item.name: state[_key(item)] for item in fields(cls) if _key(item) in state}
-        for name, part in _nested_records(cls).items():
+        for name, part in _nested_records(cls).items():  # type: ignore[arg-type]
             if values.get(name) is not None:
                 values[name] = part.from_state(values[name])
         return cls(**values)

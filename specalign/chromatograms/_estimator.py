@@ -299,7 +299,7 @@ class ChromatogramAligner(Stored, TransformerMixin, BaseEstimator):
             self._settings, self._fitter = settings.to_state(), fitter.to_state()
             self._peak_model = replace(peaks, subtract_baseline=subtract).to_state()
             self.kind_ = "whole" if whole else "groups"
-            self._anchors, self._whole = reference.anchors, whole and whole.to_state()
+            self._anchors, self._whole = reference.anchors, whole.to_state() if whole else None
             self._tolerance_factor, self._output, self._fill = factor, output, fill
         return self
 
@@ -498,7 +498,7 @@ class ChromatogramAligner(Stored, TransformerMixin, BaseEstimator):
             self._tolerance_factor,
             self.n_jobs,
             self._anchors,
-            self._whole and WholeTraces.from_state(self._whole),
+            WholeTraces.from_state(self._whole) if self._whole else None,
         )
 
     def _peaks(self) -> Peaks:

@@ -27,7 +27,7 @@ def trend_of(shifts: FloatArray, weights: FloatArray) -> FloatArray:
     """Return the broad course of `shifts`, which keeps its slope beyond the last peak."""
     knots = np.linspace(0, _TREND_POINTS - 1, len(shifts))
     nearest, weights = knots.round().astype(np.int64), weights + _LEAST_WEIGHT
-    total, pull = (np.bincount(nearest, each) for each in (weights, weights * shifts))
+    total, pull = (np.bincount(nearest, each).astype(float) for each in (weights, weights * shifts))
     stretch = np.full(_TREND_POINTS - 1, _TENSION)
     trend = _whittaker(total, pull, stretch, _TREND_STIFFNESS * _TREND_POINTS**3)
     return np.interp(knots, np.arange(_TREND_POINTS), trend)

@@ -60,7 +60,7 @@ class Template:
 
     @cached_property
     def _step(self) -> float:
-        return max(self.width / POINTS_PER_WIDTH, np.ptp(self.times) / (len(self.times) - 1))
+        return max(self.width / POINTS_PER_WIDTH, float(np.diff(self.times).mean()))
 
     @cached_property
     def _grid(self) -> FloatArray:
@@ -129,7 +129,7 @@ class _Search:
     @cached_property
     def _places(self) -> FloatArray:
         """The place in the run of each point of its copy without the trend."""
-        return np.arange(self.run.shape[1]) + np.pad(self.trend, self._margin, "edge")
+        return np.arange(float(self.run.shape[1])) + np.pad(self.trend, self._margin, "edge")
 
     def best(self, apart_from: IntArray | None = None) -> tuple[IntArray, float]:
         """Return the best path and its score. Within a peak width of another, it earns nothing."""
