@@ -8,7 +8,8 @@ from specalign._base.kernel import kernel, vector_kernel
 
 def ranges_of(mask: BoolArray) -> IntArray:
     """Return the half-open ranges of the columns that `mask` selects."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    padded = np.concatenate([[False], mask, [False]])
+    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
 
 
 def take_columns(block: FloatArray, included: BoolArray) -> FloatArray:
