@@ -266,13 +266,13 @@ class HistogramMatchNormalizer(Normalizer):
         super()._upgrade(state, release)
         if release < (0, 2, 0) and state.get("_method") == "scan":
             recipe = dict(state["_model"]["recipe"])
-            window = Window.flat(recipe["window"], np.count_nonzero(recipe["included"]))
+            window = Window.flat(recipe["window"], int(recipe["included"].sum()))
             recipe["window"] = window.to_state()
             recipe["offset"] = LOWEST_TENTH.to_state() if recipe.pop("remove_offset") else None
             state["_model"] = state["_model"] | {"recipe": recipe}
 
     def _check_window(self, extent: Extent) -> Window:
-        n_columns = np.count_nonzero(extent.columns)
+        n_columns = int(extent.columns.sum())
         if is_option(self.average, "auto"):
             return Window.flat(1, n_columns) if extent.is_table else Window.bell(extent.length)
         most = min(_WIDEST_AVERAGE, n_columns)

@@ -74,7 +74,7 @@ class Recipe(Record):
     @property
     def offset_noise(self) -> float:
         """The noise in the averages that give the offset, over that in a window; 0 for none."""
-        n_steps = np.count_nonzero(self.included) // self.window.step
+        n_steps = int(np.count_nonzero(self.included)) // self.window.step
         if self.offset is None or n_steps < LEAST_FOR_OFFSET:
             return 0.0
         return (self.window.width / self.window.step / self.offset.run(n_steps)) ** 0.5
@@ -86,17 +86,25 @@ class Recipe(Record):
         unread[columns[len(columns) - len(columns) % self.window.step :]] = True
         return ranges_of(unread)
 
-    def histograms(self, block: FloatArray, thresholds: FloatArray | None = None) -> Histograms:
-        """Return the histograms of the rows of `block`, or raise NotFiniteError."""
-        step = self.window.step
-        means = run_means(block, step, self.included)
+    def histograms(
+        self,
+        block: FloatArray,
+        thresholds: FloatArray | None = None,
+        means: FloatArray | None = None,
+    ) -> Histograms:
+        """Return the histograms of the rows of `block`, or raise NotFiniteError.
+
+        `means` are those of the window's steps, if the caller has them already.
+        """
+        if means is None:
+            means = run_means(block, self.window.step, self.included)
         highest, lowest = means.max(axis=1), means.min(axis=1)
         sizes = np.maximum(highest, -lowest)
         parts = (block[:, start:stop] for start, stop in self._unread)
         if not all(np.isfinite(part).all() for part in (sizes, *parts)):
             raise NotFiniteError("X holds NaN, infinity or values too large to average.")
         scales = unit_scales(sizes)
-        means *= scales[:, None]
+        means = means * scales[:, None]
         offsets = self.offset.of(means) if self.offset else np.zeros(len(means))
         heights, n_values = window_heights(means, self.window.weights, offsets)
         tops = heights.max(axis=1)

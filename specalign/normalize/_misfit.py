@@ -12,9 +12,9 @@ import numpy as np
 
 from specalign._base.arrays import BoolArray, FloatArray
 from specalign._base.reference import column_medians
+from specalign._base.rows import spaced_indices
 from specalign._base.stored import Record
 from specalign.normalize._columns import run_means
-from specalign.normalize._extent import Extent
 
 # The misfits, in the order of their columns, each as the rest of a sentence about rows.
 CAUSES = (
@@ -53,24 +53,33 @@ class Zones(Record):
     """How a row is summed up."""
 
     columns: BoolArray
-    # The columns in each of a zone's means; 0 for a table.
+    # The columns in each of a row's means, and the means in each of a zone's; 0 for a table.
+    step: int
     run: int
 
     @classmethod
-    def of_extent(cls, extent: Extent) -> Self:
-        """Lay out the zones of a spectrum, or choose the columns of a table."""
-        indices = np.flatnonzero(extent.columns)
-        if not extent.is_table:
-            return cls(extent.columns, max(len(indices) // _N_MEANS, _SHORTEST_RUN))
-        columns = np.zeros_like(extent.columns)
-        columns[indices[:: -(-len(indices) // _MOST_COLUMNS)]] = True
-        return cls(columns, 0)
+    def of_spectra(cls, columns: BoolArray, step: int | None = None) -> Self:
+        """Lay out the zones, on means of `step` columns if the model takes those anyway."""
+        width = max(int(np.count_nonzero(columns)) // _N_MEANS, _SHORTEST_RUN)
+        step = step or width
+        return cls(columns, step, max(round(width / step), 1))
 
-    def measure(self, block: FloatArray, log_factors: FloatArray) -> FloatArray:
+    @classmethod
+    def of_table(cls, included: BoolArray) -> Self:
+        """Choose evenly spaced columns."""
+        indices, columns = np.flatnonzero(included), np.zeros_like(included)
+        columns[indices[spaced_indices(len(indices), _MOST_COLUMNS)]] = True
+        return cls(columns, 1, 0)
+
+    def means(self, block: FloatArray) -> FloatArray:
+        """Return what `measure` takes, in the one pass that it needs over the rows."""
+        return run_means(block, self.step, self.columns)
+
+    def measure(self, means: FloatArray, log_factors: FloatArray) -> FloatArray:
         """Return the peaks, floors and spreads, as (3, rows, zones); NaN where there is no data."""
         if self.run:
-            means = run_means(block, self.run, self.columns)
-            means = means[:, : means.shape[1] // _ZONE * _ZONE].reshape(len(block), -1, _ZONE)
+            means = run_means(means, self.run)
+            means = means[:, : means.shape[1] // _ZONE * _ZONE].reshape(len(means), -1, _ZONE)
             ranked = np.sort(means) / _ZONE
             # Peaks lift the mean above the median. Noise and a straight baseline do not.
             skews = ranked.sum(axis=2) / _ZONE - ranked[..., _ZONE // 2 - 1 : _ZONE // 2 + 1].mean(
@@ -82,8 +91,8 @@ class Zones(Record):
             floors = ranked[..., _FLOOR_RANK]
             found = np.array([peaks, floors, ranked[..., -1 - _FLOOR_RANK] - floors])
         else:
-            found = np.zeros((3, len(block), np.count_nonzero(self.columns)))
-            found[0] = block[:, self.columns]
+            found = np.zeros((3, *means.shape))
+            found[0] = means
         found[:, (found[0] == 0) | np.isnan(found[0])] = np.nan
         with np.errstate(all="ignore"):
             return found / np.exp2(log_factors)[:, None]
@@ -120,9 +129,9 @@ class Typical(Record):
             typical, limits=np.clip(medians + _DEVIATIONS * deviations, least, _MOST_LIMITS)
         )
 
-    def confidences(self, block: FloatArray, log_factors: FloatArray) -> FloatArray:
+    def confidences(self, measured: FloatArray) -> FloatArray:
         """Return, as (rows, causes), numbers from 0 to 1 that are below 0.5 past the limits."""
-        misfits = self._misfits(self.zones.measure(block, log_factors))
+        misfits = self._misfits(measured)
         return 1 / (1 + (misfits / self.limits) ** _STEEPNESS)
 
     def _misfits(self, measured: FloatArray) -> FloatArray:

@@ -139,7 +139,7 @@ class Normalizer(SpectrumTransformer):
             model, level = self._learn(training, axis, extent, reference)
             self._method = next(name for name in _MODELS if isinstance(model, _MODELS[name]))
             self._model, self._bounds = model.to_state(), bounds
-            self._typical = _learn_typical(model, training, Zones.of_extent(extent)).to_state()
+            self._typical = _learn_typical(model, training, extent).to_state()
 
             estimate = self._estimate(rows, thresholds)
             self._level = _level(estimate.logs, str(reference)) if level is None else float(level)
@@ -195,14 +195,17 @@ class Normalizer(SpectrumTransformer):
         found = Estimate(np.empty(len(X)), np.ones((len(X), len(CAUSES))))
 
         def estimate_block(rows: slice, block: FloatArray) -> None:
+            given = None if thresholds is None else thresholds[rows]
             try:
-                logs = model.log_factors(block, None if thresholds is None else thresholds[rows])
+                if typical is None:
+                    logs = model.log_factors(block, given)
+                else:
+                    logs, measured = _measure(model, typical.zones, block, given)
+                    found.confidences[rows] = typical.confidences(measured)
             except NotFiniteError:
                 require_finite(block, range(rows.start, rows.stop))  # says where
                 raise
             found.logs[rows] = logs
-            if typical is not None:
-                found.confidences[rows] = typical.confidences(block, logs)
             if out is not None:
                 _divide(block, self._factors(logs), out[rows])
 
@@ -289,9 +292,28 @@ class Normalizer(SpectrumTransformer):
         warn_of_doubts(confidence, "look at them.", causes=causes, remarks=remarks)
 
 
-def _learn_typical(model: Model, training: Training, zones: Zones) -> Typical:
+def _measure(
+    model: Model, zones: Zones, block: FloatArray, thresholds: FloatArray | None
+) -> tuple[FloatArray, FloatArray]:
+    """Return the model's log factors, and what the zones measure of the divided rows."""
+    means = zones.means(block)
+    if isinstance(model, Scan) and zones.run:  # reading the rows takes longer than all the rest
+        logs = model.log_factors(block, thresholds, means)
+    else:
+        logs = model.log_factors(block, thresholds)
+    return logs, zones.measure(means, logs)
+
+
+def _learn_typical(model: Model, training: Training, extent: Extent) -> Typical:
+    if extent.is_table:
+        zones = Zones.of_table(extent.columns)
+    elif isinstance(model, Scan):
+        zones = Zones.of_spectra(model.recipe.included, model.recipe.window.step)
+    else:
+        zones = Zones.of_spectra(extent.columns)
+
     def measure(block: FloatArray, thresholds: FloatArray | None) -> FloatArray:
-        return zones.measure(block, model.log_factors(block, thresholds))
+        return _measure(model, zones, block, thresholds)[1]
 
     def usable(measured: FloatArray) -> BoolArray:
         return ~np.isnan(measured[0]).all(axis=1)

@@ -34,7 +34,7 @@ class Quotients(Record):
         cls, reference: FloatArray, axis: Axis, included: BoolArray, bucket_width: float | None
     ) -> Self:
         """Lay out the buckets. Without a width, each column is one and all positive ones count."""
-        starts = np.arange(np.count_nonzero(included))
+        starts: IntArray = np.arange(np.count_nonzero(included))
         if bucket_width is not None:
             # Empty ends would let buckets of mere baseline into the stronger half.
             included = Extent.of_spectrum(reference, included).columns

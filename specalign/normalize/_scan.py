@@ -89,9 +89,14 @@ class Scan(Record):
             float(self.doubling),
         )
 
-    def log_factors(self, block: FloatArray, thresholds: FloatArray | None = None) -> FloatArray:
+    def log_factors(
+        self,
+        block: FloatArray,
+        thresholds: FloatArray | None = None,
+        means: FloatArray | None = None,
+    ) -> FloatArray:
         """Return log2 of each row's factor, up to a constant; NaN if it has nothing to match."""
-        histograms = self.recipe.histograms(block, thresholds)
+        histograms = self.recipe.histograms(block, thresholds, means)
         if not self.ladder[0].any():
             return np.full(len(block), np.nan)
         return self.slides(histograms) / CELLS_PER_OCTAVE + histograms.log_tops
