@@ -102,7 +102,7 @@ def _automatic_limits(
 
 def _main_peaks(spectrum: FloatArray, windows: IntArray) -> IntArray:
     """Return the column at which each window stands highest above the chord between its ends."""
-    columns, ends = stretch_columns(windows), np.unique(windows - [0, 1])
+    columns, ends = stretch_columns(windows), np.union1d(windows[:, 0], windows[:, 1] - 1)
     heights = np.zeros(len(spectrum))
     heights[columns] = spectrum[columns] - np.interp(columns, ends, spectrum[ends])
     return np.array([start + heights[start:stop].argmax() for start, stop in windows.tolist()])

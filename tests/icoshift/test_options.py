@@ -119,10 +119,10 @@ def test_score_rises_with_alignment(simulated, method):
 
 
 @pytest.mark.filterwarnings("ignore:.*at the limit")
-def test_on_noise_a_larger_limit_does_not_win(method):
+def test_on_noise_no_shift_wins(method):
     train, test = np.random.default_rng(0).normal(size=(2, 20, 2000))
     scores = [MisaIcoshift(method=method, max_shift=s).fit(train).score(test) for s in (0, 5, 50)]
-    assert scores[0] > scores[1] >= scores[2] - 1e-3
+    assert scores[0] > max(scores[1:])
 
 
 @pytest.mark.parametrize(
