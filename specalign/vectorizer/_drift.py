@@ -112,7 +112,9 @@ def find_drift(peaks: Table, landmarks: Table, search: Search) -> Drift:
     allowed = np.flatnonzero(np.abs(shifts) <= search.max_shift)
     if len(allowed) < _FEWEST_PAIRS:
         return Drift()
-    curve, chosen = _pair_and_fit(*(x[allowed] for x in (i, j, times, shifts, gains)), search.width)
+    curve, chosen = _pair_and_fit(
+        i[allowed], j[allowed], times[allowed], shifts[allowed], gains[allowed], search.width
+    )
     chosen, residuals = allowed[chosen], shifts - curve(times)
     near = chosen[np.abs(residuals[chosen]) <= max(curve.reach, search.width)]
     spread = _spread(residuals[chosen], _STRAY * search.width)

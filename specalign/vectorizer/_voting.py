@@ -30,7 +30,7 @@ def voted_shifts(
     """
     likeness = np.exp(-np.minimum(np.abs(gains - np.median(gains)), 50))
     votes = likeness / np.bincount(landmarks, likeness)[landmarks]
-    length = max(np.ptp(times), np.ptp(shifts), width)
+    length = max(float(np.ptp(times)), float(np.ptp(shifts)), width)
     cell = max(width, length / _MOST_CELLS)
     rows, columns = (np.rint((x - x.min()) / cell).astype(np.intp) for x in (times, shifts))
     grid = np.zeros((rows.max() + 1, columns.max() + 1))
