@@ -218,3 +218,13 @@ def test_the_default_limit_is_safe_in_small_units(load, name, peaks, most):
     data = load(f"register/{name}")
     result = RegisterSpec(peaks, x_axis=data["x"]).fit(data["X"]).align(data["X"])
     assert np.abs(result.shift_functions).max() < most
+
+
+def test_one_standard_is_trusted_however_the_other_lines_move():
+    rng = np.random.default_rng(0)
+    offsets, own = rng.uniform(-5, 5, (30, 1)), np.zeros((30, 1))
+    own[::6] = 7  # as with an unusual pH
+    X = lines(offsets + np.hstack([np.full((30, 1), 100), own + rng.uniform(300, 1400, 12)]))
+    result = RegisterSpec([100], order=0, max_shift=20).fit(X).align(X)
+    assert_allclose(result.peak_shifts, offsets, atol=0.1)
+    assert result.confidence.min() > 0.5

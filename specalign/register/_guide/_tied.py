@@ -122,10 +122,13 @@ class TiedGuide(Record):
 
         A curve is doubtful if another drift matches far better, if the rough drift was a toss-up,
         or if it matches far worse than the training rows did. The last is no fault in a row that
-        is `corroborated` by its peaks: it may be of another substance.
+        is `corroborated` by its peaks: it may be of another substance. A single peak is an
+        internal standard, such as TSP, which sets the axis however the other lines have moved.
         """
         bins = self.guide.profiler.bins(self.places + shifts)
         matches, drifts = self.guide.matches(survey.profiles, bins), survey.drifts
+        if len(self.homes) == 1:
+            matches = np.maximum(matches, drifts.matches)
         unlike = max(_UNLIKE_SHARE * self.usual_match, _UNLIKE_DEVIATIONS * self.deviation, 1e-9)
         # Each is 1 where the row becomes doubtful.
         doubts = [
