@@ -3,9 +3,9 @@
 `_estimator` checks the parameters (`_request`) and learns one `_stage`, or two with a pre-shift,
 from a sample of the rows (`_training`).
 
-The linked method fits (`_fit_linked`) by cutting the axis in `_valleys`, aligning the sample twice,
-and learning how the segments move (`_shift_model`, on `_robust` statistics). It aligns a row
-(`_linked`, and `_chain` for each stretch of the axis) in these steps:
+The linked method, in `_linked/`, cuts the axis in `_valleys`, aligns the sample twice (`_fit`),
+and learns how the segments move (`_shift_model`, on `_robust` statistics). It aligns a row
+(`_search`, and `_chain` for each stretch of the axis) in these steps:
 
 1. Bring the row to a common scale and measure its noise (`_levels`).
 2. Score every lag of every segment by shape (`_correlation`, `_evidence`).

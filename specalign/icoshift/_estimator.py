@@ -20,9 +20,9 @@ from specalign._base.transformer import SpectrumTransformer, average_score
 from specalign.icoshift._bridges import NO_BRIDGES, displaced
 from specalign.icoshift._confidence import Agreement, Calibration
 from specalign.icoshift._fit_classic import fit_classic
-from specalign.icoshift._fit_linked import fit_linked
 from specalign.icoshift._layout import Layout
 from specalign.icoshift._levels import flat_rows
+from specalign.icoshift._linked._fit import fit_linked
 from specalign.icoshift._request import Limit, requested_layout
 from specalign.icoshift._result import SegmentAlignment
 from specalign.icoshift._score import alignment_scores

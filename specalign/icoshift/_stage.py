@@ -10,11 +10,11 @@ from specalign._base.arrays import BoolArray, FloatArray, IntArray
 from specalign._base.rows import BLOCK_VALUES
 from specalign._base.stored import Record
 from specalign.icoshift._bridges import displaced
-from specalign.icoshift._chain import Link
 from specalign.icoshift._classic import ClassicSearch
 from specalign.icoshift._layout import Layout
-from specalign.icoshift._linked import LinkedSearch
-from specalign.icoshift._shift_model import Matches, ShiftModel
+from specalign.icoshift._linked._chain import Link
+from specalign.icoshift._linked._search import LinkedSearch
+from specalign.icoshift._linked._shift_model import Matches, ShiftModel
 
 # Scores of up to this many lags (64 MB) are kept for the second search; more are computed again.
 _MOST_LAGS_KEPT = 2**23

@@ -8,12 +8,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.interpolate import BarycentricInterpolator
 
 from specalign._base.arrays import frozen
-from specalign.icoshift import _correlation, _evidence
+from specalign.icoshift import _correlation
 from specalign.icoshift._bridges import find_bridges
 from specalign.icoshift._classic import ClassicSearch
 from specalign.icoshift._layout import Layout
 from specalign.icoshift._levels import single_precision
-from specalign.icoshift._path import link_lags
+from specalign.icoshift._linked import _evidence
+from specalign.icoshift._linked._path import link_lags
 
 seeds = pytest.mark.parametrize("seed", range(8))
 

@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from specalign._base.arrays import frozen
 from specalign.icoshift._confidence import compare
-from specalign.icoshift._identity import Prior, weigh_scores
+from specalign.icoshift._linked._identity import Prior, weigh_scores
+from specalign.icoshift._linked._shift_model import Matches, ShiftModel
 from specalign.icoshift._robust import robust_regression, weighted_quantiles
-from specalign.icoshift._shift_model import Matches, ShiftModel
 
 seeds = pytest.mark.parametrize("seed", range(4))
 

@@ -6,14 +6,14 @@ import numpy as np
 
 from specalign._base.arrays import FloatArray, IntArray, frozen, unit_scales
 from specalign._base.reference import column_medians
-from specalign.icoshift._chain import Link
 from specalign.icoshift._confidence import Calibration
 from specalign.icoshift._fit_classic import LargestParts
 from specalign.icoshift._layout import Layout
 from specalign.icoshift._levels import Levelled
+from specalign.icoshift._linked._chain import Link
+from specalign.icoshift._linked._shift_model import Matches, ShiftModel
 from specalign.icoshift._request import Limit
 from specalign.icoshift._segments import segments_from_edges, stretch_columns, within_stretches
-from specalign.icoshift._shift_model import Matches, ShiftModel
 from specalign.icoshift._stage import Stage
 from specalign.icoshift._training import Training
 from specalign.icoshift._valleys import line_width, valley_edges

@@ -7,12 +7,12 @@ import numpy as np
 
 from specalign._base.arrays import BoolArray, FloatArray, IntArray, frozen
 from specalign.icoshift._bridges import displaced
-from specalign.icoshift._chain import Chain, Link, Survey
-from specalign.icoshift._identity import FREE_SPREADS, Prior
 from specalign.icoshift._levels import Levelled
+from specalign.icoshift._linked._chain import Chain, Link, Survey
+from specalign.icoshift._linked._identity import FREE_SPREADS, Prior
+from specalign.icoshift._linked._shift_model import Matches, ShiftModel, size_weights
 from specalign.icoshift._robust import weighted_quantiles
 from specalign.icoshift._segments import owning_stretches
-from specalign.icoshift._shift_model import Matches, ShiftModel, size_weights
 
 # Stands in for a variance or a score of zero, in a division.
 _TINY = 1e-20

@@ -14,7 +14,7 @@ import numpy as np
 
 from specalign._base.arrays import FloatArray, IntArray
 from specalign._base.kernel import inline_kernel, vector_kernel
-from specalign.icoshift._shift_model import SAME_SHAPE
+from specalign.icoshift._linked._shift_model import SAME_SHAPE
 
 # What is left of the score of a signal of any size: enough to settle it within the free range.
 _LEAST_WEIGHT = 0.25

@@ -8,14 +8,14 @@ from specalign._base.arrays import FloatArray, IntArray, frozen
 from specalign._base.stored import Record
 from specalign.icoshift._bridges import find_bridges
 from specalign.icoshift._correlation import Correlator, vertex_offsets
-from specalign.icoshift._evidence import (
+from specalign.icoshift._linked._evidence import (
     bin_means,
     running_peak_cost,
     score_products,
     template_weights,
 )
-from specalign.icoshift._identity import Prior, weigh_scores
-from specalign.icoshift._path import link_lags
+from specalign.icoshift._linked._identity import Prior, weigh_scores
+from specalign.icoshift._linked._path import link_lags
 
 # Costs in units of correlation, per line width: of any shift, of a jump between neighbours, and
 # of the peak tops that a jump drops or repeats. `stiffness` multiplies the last two.

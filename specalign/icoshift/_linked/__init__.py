@@ -1,0 +1,1 @@
+"""The linked method: segments whose shifts are chosen together, each for its own compound."""
