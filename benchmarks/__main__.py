@@ -12,7 +12,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from benchmarks import resources
-from benchmarks.measure import ROOT
+from benchmarks.measure import HAS_DATA, ROOT
 
 METHODS = ("icoshift", "register", "normalize", "chromatograms", "traces")
 PARTS = (*METHODS, "whole_traces", "vectorizer", "files", "resources")
@@ -22,8 +22,11 @@ PEERS = ("pyicoshift", "msalign", "dtaidistance", "pyopenms")
 INTRODUCTION = """# Benchmarks
 
 `python -m benchmarks` writes this page, and `python -m benchmarks icoshift` prints one part. Both
-need the `bench` extra and the real data, which are not distributed with specalign: point
-`SPECALIGN_DATA` at them. The run takes about 15 minutes and 6 GB of memory.
+need the `bench` and `data` extras. The run takes about 15 minutes and 6 GB of memory.
+
+Anyone can reproduce the figures without a mark, from the simulators and the `fetch_*` data. Those
+marked † need public data that are not distributed with specalign. They are left out, and this page
+is not rewritten, unless `SPECALIGN_DATA` points at them.
 
 Unless a table says otherwise, times are the best CPU seconds of a few runs on one thread, after
 compilation. Each peer is timed in the same run: trust the ratios more than the seconds, though on a
@@ -68,7 +71,8 @@ def write_page():
         text = subprocess.check_output([sys.executable, "-m", "benchmarks", part], text=True)
         print(text, flush=True)
         page += f"\n{text.strip()}\n"
-    (ROOT / "docs" / "benchmarks.md").write_text(page, encoding="utf-8")
+    if HAS_DATA:
+        (ROOT / "docs" / "benchmarks.md").write_text(page, encoding="utf-8")
 
 
 def main():

@@ -6,8 +6,9 @@ from collections.abc import Callable
 import numpy as np
 from sklearn.base import clone
 
-from benchmarks.measure import Table, against, load, seconds
+from benchmarks.measure import HAS_DATA, NEEDS_DATA, Table, against, load, seconds
 from specalign import HistogramMatchNormalizer, ProbabilisticQuotientNormalizer
+from specalign.datasets import make_nmr_spectra
 
 # Takes training rows, and returns what gives the factors of other rows.
 Method = Callable[[np.ndarray], Callable[[np.ndarray], np.ndarray]]
@@ -23,8 +24,9 @@ FAULTS = {
     "five faults": {"noise": 0.2, "shift": 0.03, "extra": 2.0, "broadening": 0.001, "offset": 0.1},
 }
 METHOD = (
-    "132 urine spectra at 700 MHz (MetaboLights MTBLS1), fitted on the even rows and tested on the "
-    "odd ones. Between people there is no true factor, so each method is held to its own factor "
+    "60 simulated spectra, and 132 of urine at 700 MHz (MetaboLights MTBLS1). Each set is "
+    "fitted on the even rows and tested on the odd ones. Between people there is no true factor, "
+    "so each method is held to its own factor "
     "for the untouched row: this measures stability. The last row has a truth, good to about 1 %: "
     "six urine pools at 600 MHz (MTBLS694), each prepared and measured four times, with the first "
     "as the reference. Each test row is diluted by a known factor from 1/8 to 2. Noise is white, "
@@ -88,16 +90,15 @@ def summary(ratios: np.ndarray) -> str:
     return f"{np.median(errors):.1f} / {np.quantile(errors, 0.95, method='nearest'):.1f}"
 
 
-def other_people() -> list[list[str]]:
+def other_samples(X: np.ndarray, ppm: np.ndarray, names: list[str], label: str) -> list[list[str]]:
     """Measure how well a factor survives faults when the reference is other samples."""
-    data = load("normalize/urine_cohort")
-    X, ppm = data["X"].astype(float), data["ppm"]
     fitted = [method(X[::2]) for method in methods(ppm).values()]
     untouched, rows = [factors_of(X[1::2]) for factors_of in fitted], []
-    for name, faults in FAULTS.items():
-        spoilt, factors = spoil(X[1::2], ppm, 0, **faults)
+    for name in names:
+        spoilt, factors = spoil(X[1::2], ppm, 0, **FAULTS[name])
         pairs = zip(fitted, untouched, strict=True)
-        rows.append([name, *(summary(f(spoilt) / before / factors) for f, before in pairs)])
+        errors = [summary(f(spoilt) / before / factors) for f, before in pairs]
+        rows.append([label.format(name), *errors])
     return rows
 
 
@@ -111,20 +112,25 @@ def replicates(fault: str) -> list[str]:
         np.concatenate([method(first)(spoilt) / factors for first, spoilt, factors in cases])
         for method in methods(ppm).values()
     )
-    return [f"replicates: {fault}", *map(summary, ratios)]
+    return [f"replicates: {fault} {NEEDS_DATA}", *map(summary, ratios)]
 
 
 def accuracy() -> Table:
     """Compare the methods on real urine with known dilutions."""
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # classic hits its bounds
-        rows = [*other_people(), replicates("noise, shifts and peaks")]
+        simulated = make_nmr_spectra(60, 8192, random_state=0)
+        rows = other_samples(simulated.X, simulated.x_axis, ["five faults"], "simulated: {}")
+        if HAS_DATA:
+            urine = load("normalize/urine_cohort")
+            X, label = urine["X"].astype(float), f"{{}} {NEEDS_DATA}"
+            rows += other_samples(X, urine["ppm"], list(FAULTS), label)
+            rows.append(replicates("noise, shifts and peaks"))
     return Table("Dilution: error of the factor", METHOD, ["fault", *methods(np.arange(2))], rows)
 
 
 def job(scale: int) -> tuple[HistogramMatchNormalizer, np.ndarray]:
     """Return the default normaliser and 1000 times `scale` rows of 32,768 columns."""
-    cohort = load("normalize/urine_cohort")["X"].astype(float)
-    cohort = np.pad(cohort, ((0, 0), (0, 32768 - cohort.shape[1])), "reflect")
+    cohort = make_nmr_spectra(100, 32768, random_state=0).X
     X = cohort[np.arange(1000 * scale) % len(cohort)]
     X *= np.random.default_rng(0).uniform(0.5, 2, (len(X), 1))
     return HistogramMatchNormalizer(), X
@@ -155,7 +161,7 @@ def speed() -> Table:
     rows[0][-1] = seconds(lambda: default.fit_transform(tenfold), 1, warm_up=False)
     return Table(
         "Dilution: speed",
-        "CPU seconds for 1,000 spectra of 32,768 points, float64. Ours include the checks behind "
+        "CPU seconds for 1,000 simulated spectra of 32,768 points. Ours include the checks behind "
         "`confidence`. The last column is fit and transform of ten times the rows.",
         [
             "method",

@@ -63,9 +63,9 @@ def longest_deafness(call):
     return np.diff([*heard, time.perf_counter()]).max()
 
 
-def scaling_row(job, scale):
-    """Measure one job at one size."""
-    estimator, X = job(scale)
+def scaling_row(job):
+    """Measure one job."""
+    estimator, X = job(1)
     fit = seconds(lambda: estimator.fit(X), 1)
 
     def wall_time(n_jobs):
@@ -73,7 +73,7 @@ def scaling_row(job, scale):
         return seconds(lambda: work(X), 1, warm_up=False, clock=time.perf_counter)
 
     # Taking turns exposes both to the same spells of a busy machine.
-    one, two = np.min([[wall_time(1), wall_time(2)] for _ in range(20 if scale == 1 else 4)], 0)
+    one, two = np.min([[wall_time(1), wall_time(2)] for _ in range(12)], 0)
     work = main_work(estimator.set_params(n_jobs=None))
     deafness = max(longest_deafness(lambda call=call: call(X)) for call in (estimator.fit, work))
     memory = peak_allocation(lambda: work(X)) / X.nbytes
@@ -82,13 +82,13 @@ def scaling_row(job, scale):
 
 
 def scaling(jobs):
-    """Return time, threads, memory and the delay of Ctrl-C at both sizes."""
+    """Return time, threads, memory and the delay of Ctrl-C."""
     return Table(
-        "Size, threads and memory",
+        "Threads and memory",
         "The work is `transform`, or `fit` for TraceSegmenter, timed by the wall clock. Memory is "
         "its peak allocation, output included. The last column is the longest wait for Ctrl-C.",
         ["estimator", "X", "fit, s", "work, s", "gain on 2 threads", "memory / X", "Ctrl-C, s"],
-        [scaling_row(job, scale) for job in jobs for scale in (1, 10)],
+        [scaling_row(job) for job in jobs],
     )
 
 
