@@ -82,10 +82,10 @@ def test_files_are_vectorized_on_the_workers_and_their_warnings_come_home(client
     np.testing.assert_allclose(table, serial)
 
 
-def test_fit_computes_only_the_rows_that_it_needs():
+def test_fit_computes_each_row_once_and_then_only_its_sample():
     X, computed = make_nmr_spectra(200, 512, random_state=0).X, []
     lazy = dask.array.from_array(X, chunks=(1, -1))
     lazy = lazy.map_blocks(lambda row: (computed.append(row), row)[1], meta=X[:0])
     with dask.config.set(scheduler="synchronous"):
         MisaIcoshift().fit(lazy)
-    assert len(computed) == 64
+    assert len(computed) == 200 + 64  # the sample is chosen by content, not by the rows' order

@@ -37,7 +37,8 @@ def alignment_scores(
     correlations = np.add.reduceat(products, starts, axis=1)
     rows = zip(aligned, X, baseline_noise(X), strict=True)
     usual = reference * unit_scales(np.abs(reference).max())
-    misplaced = np.array([len(outsized_peaks(track_peaks(*row), usual)[1]) for row in rows])
+    tracked = (track_peaks(*row, far=True) for row in rows)
+    misplaced = np.array([len(outsized_peaks(peaks, usual)[1]) for peaks in tracked])
     earned = (correlations * with_signal).sum(axis=1) - _MISPLACED_PEAK * misplaced
     return earned / np.maximum(with_signal.sum(axis=1), 1) - _distortions(X, origins, noise)
 

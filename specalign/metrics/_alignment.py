@@ -123,21 +123,27 @@ class TrackedPeaks(NamedTuple):
 
 
 def track_peaks(
-    new: FloatArray, old: FloatArray, noise: float, tolerance: float = _TOLERANCE
+    new: FloatArray, old: FloatArray, noise: float, tolerance: float = _TOLERANCE, far: bool = False
 ) -> TrackedPeaks:
-    """Find each clear peak of `old` in `new`: the nearest of just its height, or else like it."""
+    """Find each clear peak of `old` in `new`: the nearest of just its height, or else like it.
+
+    A peak is looked for nearby. With `far`, one of just its height is followed any distance.
+    """
     least = max(_PEAK_IN_NOISE_LEVELS * noise, _ROUNDING * np.abs(old).max())
     peaks, shapes = find_peaks(old, prominence=least, width=0)
     found, found_shapes = find_peaks(new, prominence=least / 2, width=0)
     firsts = np.searchsorted(found, peaks - _PEAK_REACH * len(old))
     lasts = np.searchsorted(found, peaks + _PEAK_REACH * len(old), side="right")
-    columns = np.full(len(peaks), -1)
-    for index, near in enumerate(map(slice, firsts, lasts)):
-        width, changes = shapes["widths"][index], np.abs(new[found[near]] - old[peaks[index]])
+    columns, heights = np.full(len(peaks), -1), new[found]
+    for index, peak in enumerate(peaks):
+        near = np.arange(firsts[index], lasts[index])
+        if far:
+            near = np.append(near, np.flatnonzero(heights == old[peak]))
+        width, changes = shapes["widths"][index], np.abs(heights[near] - old[peak])
         alike = changes <= tolerance / 2 * shapes["prominences"][index]
         alike &= np.abs(found_shapes["widths"][near] - width) <= max(tolerance * width, 0.5)
         if alike.any():
-            distances = np.abs(found[near] - peaks[index]) + len(old) * (changes > 0)
+            distances = np.abs(found[near] - peak) + len(old) * (changes > 0)
             columns[index] = found[near][alike][distances[alike].argmin()]
     return TrackedPeaks(columns, peaks - columns, shapes["prominences"], shapes["widths"])
 

@@ -58,6 +58,7 @@ def peaks_misplaced(aligned: ArrayLike, X: ArrayLike) -> float:
     >>> from specalign.metrics import peaks_misplaced
     >>> lines = np.exp(-((np.arange(1000) - np.c_[[100, 300, 500, 700, 900, 530]]) ** 2) / 18)
     >>> X = np.tile(lines[:5].sum(axis=0), (9, 1))
+    >>> X += np.random.default_rng(0).normal(0, 0.001, X.shape)
     >>> X[-1] += 20 * lines[5]
     >>> peaks_misplaced(MisaIcoshift(5, method="classic").fit_transform(X), X)
     1.0
@@ -65,7 +66,8 @@ def peaks_misplaced(aligned: ArrayLike, X: ArrayLike) -> float:
     0.0
     """
     after, before = check_pair(aligned, X, least_rows=3)
-    tracked = [track_peaks(*row) for row in zip(after, before, baseline_noise(before), strict=True)]
+    rows = zip(after, before, baseline_noise(before), strict=True)
+    tracked = [track_peaks(*row, far=True) for row in rows]
     if not any(len(peaks.columns) for peaks in tracked):
         warn("X has no peak above the noise, so none is reported as misplaced.")
         return 0.0

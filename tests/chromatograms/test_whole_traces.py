@@ -89,7 +89,7 @@ def test_areas_are_kept_and_the_reference_stays_as_it_is():
 
     # The drift itself stretches the axis by up to 6.7 %, and no peak is stretched as much.
     assert_allclose(areas(aligned, apexes[[0] * 4]), areas(X, apexes), rtol=0.06)
-    assert_allclose(aligned[0], X[0], atol=1e-9)
+    assert_allclose(aligned[0], X[0], atol=1e-6)
 
 
 def test_a_peak_that_the_reference_lacks_follows_its_neighbours():

@@ -47,3 +47,10 @@ def test_spectra_without_peaks_draw_a_warning():
 def test_too_few_rows_are_refused():
     with pytest.raises(ValueError, match="minimum of 3"):
         peaks_misplaced(np.ones((2, 100)), np.ones((2, 100)))
+
+
+def test_a_peak_counts_however_far_it_was_moved():
+    X = spectra(2100)
+    wrong = X.copy()
+    wrong[0, 1580:1620], wrong[0, 2080:2120] = X[0, 2080:2120], X[0, 2040:2080]
+    assert peaks_misplaced(wrong, X) == 1 / 2
