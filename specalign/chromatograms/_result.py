@@ -66,7 +66,7 @@ class RunAlignment(Stored):
     # The times that all groups of X share, or None if X has a time channel.
     _axis: FloatArray | None = field(repr=False)
     _fill: str = field(repr=False)
-    truncated: BoolArray | None = field(default=None, repr=False)
+    truncated: BoolArray | None = field(default=None, repr=False, kw_only=True)
     # (n_runs, n_analytes, 3): `_peaks` in each run. None follows the time maps.
     _limits: FloatArray | None = field(default=None, repr=False)
     # The column labels in `fit`, if they were numbers.
@@ -120,17 +120,17 @@ class RunAlignment(Stored):
         shifts = np.array([np.interp(given, *knots) for knots in self._fits])
         return np.where(np.isnan(given), np.nan, shifts)
 
-    def to_reference_clock(self, times: ArrayLike, run: int) -> FloatArray:
+    def to_reference_clock(self, run: int, times: ArrayLike) -> FloatArray:
         """Correct any retention times of one run, such as those of its spectra or other features.
 
         The run's global fit is used, or its time map if X has only one analyte.
 
         Parameters
         ----------
-        times : array-like
-            Times in that run. NaN stays NaN, and past either end of the fit its last shift holds.
         run : int
             The run's row in X.
+        times : array-like
+            Times in that run. NaN stays NaN, and past either end of the fit its last shift holds.
 
         Returns
         -------
@@ -140,15 +140,15 @@ class RunAlignment(Stored):
         given, (knots, shifts) = check_times("times", times, "times in a run"), self._clock(run)
         return given - np.interp(given, knots + shifts, shifts)
 
-    def to_run_clock(self, times: ArrayLike, run: int) -> FloatArray:
+    def to_run_clock(self, run: int, times: ArrayLike) -> FloatArray:
         """Carry any times of the reference into one run: the inverse of `to_reference_clock`.
 
         Parameters
         ----------
-        times : array-like
-            Times in the reference.
         run : int
             The run's row in X.
+        times : array-like
+            Times in the reference.
 
         Returns
         -------

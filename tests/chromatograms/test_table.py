@@ -223,10 +223,10 @@ def test_a_baseline_is_subtracted_on_request(X, slope):
 
 def test_any_time_of_a_run_maps_to_the_reference_and_back(X):
     result, times = Aligner(0).fit(X).align(X), np.array([-50, 300, np.nan, 2000, 9000])
-    assert_allclose(result.to_reference_clock(times, 3), times - 12, atol=0.5)
-    assert_allclose(result.to_run_clock(result.to_reference_clock(times, 3), 3), times)
+    assert_allclose(result.to_reference_clock(3, times), times - 12, atol=0.5)
+    assert_allclose(result.to_run_clock(3, result.to_reference_clock(3, times)), times)
     lone = Aligner(0).fit(X[:, 0]).align(X[:, 0])
-    assert lone.to_reference_clock(162, run=-1) == pytest.approx(150, abs=0.2)
+    assert lone.to_reference_clock(-1, 162) == pytest.approx(150, abs=0.2)
 
 
 def test_a_long_group_changes_no_other(X):

@@ -3,7 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -64,6 +64,7 @@ class Chromatograms(Stored):
     anchors: FloatArray
     boundaries: FloatArray
     precursor_ids: IntArray | None
+    _: KW_ONLY
     expected_times: FloatArray | None = None
     fragments: list[list[str]] | None = None
 
@@ -178,8 +179,8 @@ def read_chromatograms(
         features[..., 0].copy(),
         features[..., 1:].copy(),
         np.array(ids) if results else None,
-        np.array([group.expected_time for group in groups]),
-        fragments,
+        expected_times=np.array([group.expected_time for group in groups]),
+        fragments=fragments,
     )
 
 
