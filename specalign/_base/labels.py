@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from sklearn.base import OneToOneFeatureMixin
 
 from specalign._base.arrays import FloatArray
 from specalign._base.messages import warn
@@ -41,6 +42,33 @@ def only_count(labels: FloatArray) -> bool:
     return np.array_equal(labels, np.arange(len(labels)))
 
 
+def as_names(positions: FloatArray) -> NDArray[np.object_]:
+    """Return positions as text that reads back exactly."""
+    return np.array([repr(value) for value in positions.tolist()], dtype=object)
+
+
+def input_names(estimator: Any, input_features: Any) -> NDArray[np.object_]:
+    """Return the names of the training columns, even if scikit-learn dropped them as numbers."""
+    names, labels = (
+        OneToOneFeatureMixin.get_feature_names_out(estimator, input_features),
+        estimator._labels,
+    )
+    unnamed = input_features is None and not hasattr(estimator, "feature_names_in_")
+    return as_names(labels) if unnamed and labels is not None and not only_count(labels) else names
+
+
+def output_names(estimator: Any, input_features: Any, axis: FloatArray) -> NDArray[np.object_]:
+    """Name the columns of the output `axis`, by their input names wherever those still fit."""
+    names, labels = input_names(estimator, input_features), estimator._labels
+    if estimator.x_axis is None and np.array_equal(axis, estimator.x_axis_):
+        return names
+    if labels is not None and hasattr(estimator, "feature_names_in_"):
+        kept = np.isin(labels, axis)
+        if np.array_equal(labels[kept], axis):
+            return names[kept]
+    return as_names(axis)
+
+
 @dataclass(frozen=True)
 class Columns:
     """What is known of the training columns. Each part is None if it was not given."""
@@ -49,6 +77,8 @@ class Columns:
     axis: FloatArray | None
     names: NDArray[np.object_] | None = None
     labels_are_axis: bool = False
+    # Where the labels come from, in a message.
+    source: str = "fit had"
 
     @classmethod
     def of(cls, estimator: Any) -> Self:
@@ -80,7 +110,7 @@ class Columns:
                 found = _mismatch(name, labels, self.axis, "fit had")
                 raise ValueError(f"{found}; put the data on the training axis first.")
         elif not only_count(labels) and not np.array_equal(labels, self.labels):  # type: ignore[arg-type]
-            _refuse_reordered(name, labels, self.labels, "fit had")
+            _refuse_reordered(name, labels, self.labels, self.source)
             _refuse_reordered(name, labels, self.axis, "x_axis has")
             self._warn_if_elsewhere(labels, name)
 
@@ -98,10 +128,10 @@ class Columns:
         if self.labels is None or only_count(self.labels) or labels.shape != self.labels.shape:
             return
         if not any(_within_a_column(labels, each) for each in known):
+            found = _mismatch(name, labels, self.labels, self.source)
             warn(
-                f"{_mismatch(name, labels, self.labels, 'fit had')}. Columns were matched by their "
-                "place, not by their labels; unless only the unit differs, put the data on the "
-                "training axis first."
+                f"{found}. Columns were matched by their place, not by their labels; unless only "
+                "the unit differs, put the data on the training axis first."
             )
 
 

@@ -14,7 +14,7 @@ from specalign._base.arrays import BoolArray, FloatArray, Rows, float_dtype, unm
 from specalign._base.axis import Axis
 from specalign._base.blanks import hide_blanks, restore_blanks
 from specalign._base.blocks import check_threads, check_verbose
-from specalign._base.labels import Columns, column_labels, only_count
+from specalign._base.labels import Columns, column_labels, output_names
 from specalign._base.lazy import is_lazy, map_lazily, stand_in
 from specalign._base.parameters import check_array_of_numbers, refuse
 from specalign._base.release import Release
@@ -71,15 +71,7 @@ class SpectrumTransformer(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEs
             The input names, if they read as the output axis or there is no `x_axis` and the
             columns stay the same. Otherwise the output axis, as text that reads back exactly.
         """
-        names, labels = self._input_names(input_features), self._labels
-        output_axis = self._output_axis()
-        if self.x_axis is None and np.array_equal(output_axis, self.x_axis_):
-            return names
-        if labels is not None and hasattr(self, "feature_names_in_"):
-            kept = np.isin(labels, output_axis)
-            if np.array_equal(labels[kept], output_axis):
-                return names[kept]
-        return as_names(output_axis)
+        return output_names(self, input_features, self._output_axis())
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -99,13 +91,6 @@ class SpectrumTransformer(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEs
     @abstractmethod
     def _transform_rows(self, X: Rows) -> FloatArray:
         """Transform validated rows."""
-
-    def _input_names(self, input_features: ArrayLike | None) -> NDArray[np.object_]:
-        names = super().get_feature_names_out(input_features)
-        unnamed = input_features is None and not hasattr(self, "feature_names_in_")
-        if unnamed and self._labels is not None and not only_count(self._labels):
-            return as_names(self._labels)  # scikit-learn keeps only labels that are text
-        return names
 
     def _transform_validated(self, X: Rows) -> FloatArray:
         return self._restore_blanks(X, self._transform_rows(X))
@@ -150,11 +135,6 @@ class SpectrumTransformer(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEs
         if rows.dtype.kind not in "biuf":  # scikit-learn lets a list with None in it through
             rows = rows.astype(np.float64)
         return X if lazy else rows
-
-
-def as_names(positions: FloatArray) -> NDArray[np.object_]:
-    """Return positions as feature names that read back exactly."""
-    return np.array([repr(value) for value in positions.tolist()], dtype=object)
 
 
 def average_score(scores: FloatArray, sample_weight: ArrayLike | None) -> float:

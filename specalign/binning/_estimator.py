@@ -10,12 +10,12 @@ from specalign._base.axis import Axis
 from specalign._base.blanks import hide_blanks, source_of
 from specalign._base.buckets import check_width, lay_out_buckets, width_remarks
 from specalign._base.fitting import all_or_nothing
-from specalign._base.labels import only_count
+from specalign._base.labels import as_names, input_names, only_count
 from specalign._base.messages import warn
 from specalign._base.naming import public
 from specalign._base.parameters import refuse
 from specalign._base.rows import map_rows, require_finite_in_memory
-from specalign._base.transformer import SpectrumTransformer, as_names
+from specalign._base.transformer import SpectrumTransformer
 
 
 @public("specalign")
@@ -144,7 +144,7 @@ class SpectrumBinner(SpectrumTransformer):
         if self.x_axis is not None:
             return names
         if self._starts is None:
-            return self._input_names(input_features)[kept]
+            return input_names(self, input_features)[kept]
         if self._labels is None or only_count(self._labels):
             return names
         sizes = np.diff(self._starts, append=kept.sum())

@@ -15,7 +15,7 @@ from specalign._base.arrays import FloatArray, Rows, float_dtype
 from specalign._base.blocks import check_threads, check_verbose, with_progress
 from specalign._base.fitting import all_or_nothing
 from specalign._base.global_fit import Fitter
-from specalign._base.labels import Columns, column_labels
+from specalign._base.labels import Columns, column_labels, output_names
 from specalign._base.lazy import is_lazy, map_lazily
 from specalign._base.messages import row_number
 from specalign._base.naming import public
@@ -466,8 +466,7 @@ class ChromatogramAligner(Stored, TransformerMixin, BaseEstimator):
         names = OneToOneFeatureMixin.get_feature_names_out(self, input_features)
         _, n_analytes, n_fragments, n_points = self._reference_run().shape
         if self.reference_.ndim == 1 and self._output != "areas":
-            axis = [] if self.x_axis is None or self.x_axis_ is None else self.x_axis_.tolist()
-            return np.array([repr(time) for time in axis], dtype=object) if axis else names
+            return output_names(self, input_features, np.asarray(self.x_axis_))
         if input_features is None or self.reference_.ndim < 3:
             names = np.array([f"analyte{index}" for index in range(n_analytes)], dtype=object)
         if self._output == "areas":

@@ -8,6 +8,7 @@ from scipy.signal import detrend, find_peaks
 from sklearn.utils import check_array
 
 from specalign._base.arrays import FloatArray, IntArray, unit_scales, unmasked
+from specalign._base.labels import Columns, column_labels
 from specalign._base.messages import warn
 from specalign._base.parameters import check_integer, check_number
 
@@ -180,6 +181,7 @@ def baseline_noise(X: FloatArray) -> FloatArray:
 
 def check_pair(aligned: ArrayLike, X: ArrayLike, least_rows: int) -> tuple[FloatArray, FloatArray]:
     """Return both as float64, with each pair of rows brought to a size of about one."""
+    Columns(column_labels(X), None, source="X has").check(aligned, "aligned")
     after, before = (
         check_array(
             unmasked(rows), dtype=np.float64, ensure_min_samples=least_rows, input_name=name

@@ -8,6 +8,7 @@ from sklearn.utils import check_array
 
 from specalign._base.arrays import BoolArray, FloatArray, IntArray, Rows, frozen, unmasked
 from specalign._base.axis import Axis
+from specalign._base.labels import Columns
 from specalign._base.lazy import is_lazy, stand_in
 from specalign._base.rows import require_finite
 from specalign.register._curves import Curves
@@ -30,7 +31,9 @@ class OtherAxes:
         """Check rows and their `x_axis`. Rows of different lengths come back padded with zeros."""
         if not _is_nested(x_axis):
             rows = _check_rows(X, name)
-            return rows, cls([_check_axis(x_axis, rows.shape[1], X, grid, name)], None, name)
+            axis = _check_axis(x_axis, rows.shape[1], X, grid, name)
+            Columns(None, axis.values).check(X, name)
+            return rows, cls([axis], None, name)
         rows, lengths = _check_ragged_rows(X, name)
         if len(x_axis) != len(rows):
             raise ValueError(

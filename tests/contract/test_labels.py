@@ -12,13 +12,16 @@ from numpy.testing import assert_array_equal
 from sklearn.pipeline import make_pipeline
 
 from specalign import (
+    ChromatogramAligner,
     ProbabilisticQuotientNormalizer,
+    RegisterSpec,
     SpecalignWarning,
     SpectrumBinner,
     TraceSegmenter,
 )
-from specalign.datasets import make_lcms_run
-from tests.contract.case import CASES, SPECTRUM_TRANSFORMERS, outcome, parametrize
+from specalign.datasets import make_lcms_run, make_raman_spectra
+from specalign.metrics import bin_correlation
+from tests.contract.case import CASES, SPECTRUM_TRANSFORMERS, Case, outcome, parametrize
 
 ON_ONE_AXIS = [
     case
@@ -26,6 +29,9 @@ ON_ONE_AXIS = [
     else replace(case, estimator=SpectrumBinner())
     for case in SPECTRUM_TRANSFORMERS
 ]
+WHOLE_TRACES = Case(
+    "whole-traces", ChromatogramAligner(), lambda: make_raman_spectra(4, random_state=0).X
+)
 WITH_REFERENCE = [c for c in SPECTRUM_TRANSFORMERS if "reference" in c.estimator.get_params()]
 
 
@@ -76,17 +82,26 @@ def test_a_reference_against_the_labels_is_refused(case, prefix):
     )
 
 
-@parametrize(ON_ONE_AXIS)
+@parametrize([*ON_ONE_AXIS, WHOLE_TRACES])
 def test_float_labels_pass_a_step_without_an_axis(case):
     frame = labelled(case)
     steps = make_pipeline(case.new(), case.new(x_axis="columns")).set_output(transform="pandas")
     assert_array_equal(steps.fit(frame)[-1].x_axis_, frame.columns)
 
 
-@parametrize(ON_ONE_AXIS)
+@parametrize([*ON_ONE_AXIS, WHOLE_TRACES])
 def test_names_that_read_as_the_axis_are_kept(case):
     frame = labelled(case).rename(columns="{:.0f}".format)
     assert_array_equal(case.new(x_axis="columns").fit(frame).get_feature_names_out(), frame.columns)
+
+
+def test_labels_are_held_against_a_new_axis_and_in_a_metric():
+    frame = labelled(WHOLE_TRACES)
+    aligner, turned = RegisterSpec(x_axis="columns").fit(frame), frame.iloc[:, ::-1]
+    with pytest.raises(ValueError, match=r"x_axis has.*another order"):
+        aligner.transform(turned, x_axis=frame.columns.to_numpy())
+    with pytest.raises(ValueError, match=r"X has.*another order"):
+        bin_correlation(turned, frame)
 
 
 @parametrize(CASES)
