@@ -18,7 +18,6 @@ def read(path):
 
 
 def examples(page):
-    """Blocks fenced as `python` must run. Those fenced as `py` need the reader's own files."""
     return re.findall(r"^```python\n(.*?)^```$", read(page), flags=re.MULTILINE | re.DOTALL)
 
 
@@ -28,7 +27,9 @@ def by_name(name, paths):
 
 @by_name("page", filter(examples, PAGES))
 @pytest.mark.filterwarnings("error::UserWarning")
-def test_examples_run_without_a_warning(page, tmp_path, monkeypatch):
+def test_examples_run_without_a_warning(page, tmp_path, monkeypatch, request):
+    if any("fetch_" in example for example in examples(page)):
+        request.getfixturevalue("data_home")
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "__main__"}
     for number, example in enumerate(examples(page), 1):
