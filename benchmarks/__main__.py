@@ -22,7 +22,7 @@ PEERS = ("pyicoshift", "msalign", "dtaidistance", "pyopenms")
 INTRODUCTION = """# Benchmarks
 
 `python -m benchmarks` writes this page, and `python -m benchmarks icoshift` prints one part. Both
-need the `bench` and `data` extras. The run takes about 15 minutes and 6 GB of memory.
+need the `bench` and `data` extras. The run takes 10 to 15 minutes and 6 GB of memory.
 
 Anyone can reproduce the figures without a mark, from the simulators and the `fetch_*` data. Those
 marked † need public data that are not distributed with specalign. They are left out, and this page
