@@ -71,6 +71,7 @@ class SpectrumTransformer(Stored, OneToOneFeatureMixin, TransformerMixin, BaseEs
             The input names, if they read as the output axis or there is no `x_axis` and the
             columns stay the same. Otherwise the output axis, as text that reads back exactly.
         """
+        check_is_fitted(self)
         return output_names(self, input_features, self._output_axis())
 
     def __sklearn_tags__(self) -> Any:
