@@ -317,9 +317,9 @@ class MisaIcoshift(SpectrumTransformer):
                 searched = frozen(stage.layout.move(block, shifts[0][rows]), block.dtype)
                 nan_fill = self._fill == "nan"
                 block = stage.layout.move(block, shifts[0][rows], "nan") if nan_fill else searched
-            shifts[-1][rows], bridges = last.find(searched)
-            found = Agreement.of(last, searched, shifts[-1][rows])
-            agreement.likeness[rows], agreement.travel[rows] = found
+            lags, bridges = last.find(searched)
+            shifts[-1][rows] = lags  # one window's lag may move several segments
+            agreement.likeness[rows], agreement.travel[rows] = Agreement.of(last, searched, lags)
             last.layout.move(block, shifts[-1][rows], self._fill, bridges, out=aligned[rows])
             return displaced(bridges, rows=rows.start)
 

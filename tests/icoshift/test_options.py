@@ -160,6 +160,14 @@ def test_an_absurd_search_is_refused():
         MisaIcoshift(segment_length=2, max_shift=np.inf).fit(X)
 
 
+def test_a_window_that_moves_several_stretches_gives_the_confidence_of_one(simulated, method):
+    def confidence(**options):
+        aligner = MisaIcoshift(method=method, window=(200, 900), max_shift=30, **options)
+        return aligner.fit(simulated.X).align(simulated.X).confidence
+
+    assert_allclose(confidence(exclude=[(1200, 1300), (1600, 1700)]), confidence(), atol=0.05)
+
+
 @pytest.mark.parametrize("seed", range(150))
 def test_any_mix_of_options_gives_finite_values_or_our_own_error(seed):
     rng = np.random.default_rng(seed)
