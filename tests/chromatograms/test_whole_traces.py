@@ -165,6 +165,11 @@ def test_settings_that_conflict_are_refused(options, words):
         ChromatogramAligner(**options).fit(traces()[0])
 
 
+def test_training_runs_without_a_point_are_refused():
+    with pytest.raises(ValueError, match="all NaN"):
+        ChromatogramAligner(kind="whole", time_channel=True).fit(np.full((1, 1, 2, 50), np.nan))
+
+
 @pytest.mark.parametrize("length", [1, 3, 4, 9, 50, 400])
 def test_odd_traces_give_finite_results(length):
     rng, shape = np.random.default_rng(0), (3, length)

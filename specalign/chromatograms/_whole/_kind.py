@@ -66,4 +66,6 @@ def choose_kind(
     long = len(times) >= _LEAST_POINTS and len(widths) > 0
     suited = long or (len(traces) == 1 and len(widths) >= _LEAST_PEAKS)
     asked = kind == "whole" or max_shift is not None
+    if asked and len(times) == 0:
+        raise ValueError("The reference trace is all NaN; fit on runs that hold measured points.")
     return WholeTraces(width, max_shift) if asked or (suited and not anchored) else None
