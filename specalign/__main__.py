@@ -1,6 +1,8 @@
 """`python -m specalign`: what each estimator gains on simulated data."""
 
+import gc
 from collections.abc import Callable
+from itertools import chain
 
 import numpy as np
 from joblib import cpu_count
@@ -84,26 +86,30 @@ def _vectorizer() -> str:
     return f"new LC-MS runs -> {size} columns; scatter of times: {before:.1f} -> {after:.2f} s"
 
 
-_DEMONSTRATIONS: dict[type, Callable[[], str]] = {
+# numba compiles one kernel at a time in a process, so each half of the work gets its own.
+_FIRST_HALF = {
     MisaIcoshift: _icoshift,
     RegisterSpec: _register,
+    ChromatogramAligner: _chromatograms,
+}
+_SECOND_HALF = {
     HistogramMatchNormalizer: _normalize,
     SpectrumBinner: _binning,
-    ChromatogramAligner: _chromatograms,
     TraceSegmenter: _traces,
     TraceVectorizer: _vectorizer,
 }
 
 
-def _line(estimator: type) -> str:
-    return f"{estimator.__name__:26}{_DEMONSTRATIONS[estimator]()}"
+def _line(estimator: type, demonstration: Callable[[], str]) -> str:
+    line = f"{estimator.__name__:26}{demonstration()}"
+    gc.freeze()  # or the collector spends seconds on what numba keeps, above all at exit
+    return line
 
 
 if __name__ == "__main__":
     print(f"specalign {__version__}, with its defaults, on simulated data.")
     print("The first run compiles for this computer; later ones are quick.\n", flush=True)
-    # numba compiles one kernel at a time in each process.
-    n_workers = min(cpu_count(), len(_DEMONSTRATIONS))
-    run = get_reusable_executor(n_workers).map if n_workers > 1 else map
-    for line in run(_line, _DEMONSTRATIONS):
+    beside = get_reusable_executor(1).map if cpu_count() > 1 else map
+    second = beside(_line, _SECOND_HALF, _SECOND_HALF.values())
+    for line in chain(map(_line, _FIRST_HALF, _FIRST_HALF.values()), second):
         print(line, flush=True)
