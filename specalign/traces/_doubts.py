@@ -25,6 +25,10 @@ SHREDDED = (
     "Strong ions are cut into many short traces. Widen mz_tolerance, raise max_gap or lower "
     "valley_ratio, and read one polarity or m/z window at a time."
 )
+NARROW = (
+    "Strong ions often move by more than mz_tolerance from one scan to the next, which cuts their "
+    "traces. Widen it, or pass 'auto'; mass_error_ shows the run's own error."
+)
 # The strong and the strongest points, as shares of a sample. A verdict needs at least so many.
 _STRONG, _FEWEST = (0.1, 0.02), 50
 # So few points may go wrong in any run.
@@ -35,6 +39,8 @@ _TALL = 10.0
 _LOOK_AHEAD, _NEARBY = 8, 150.0
 # Strong ions change their trace in less than this share of their steps, unless they are shredded.
 _BREAKING = 0.08
+# Past this share of steps beyond a given tolerance, real runs lose about a tenth of their peaks.
+_STRAYING = 0.02
 # Among so many of the tallest traces, most do not have more isomers than this.
 _N_TALLEST, _MOST_ISOMERS = 200, 25
 
@@ -61,6 +67,21 @@ def find_doubts(scans: Scans, ions: Scans, labels: IntArray, model: NoiseModel) 
     ):
         return [SHREDDED]
     return []
+
+
+def find_strays(ions: Scans, model: NoiseModel, tolerance: float | None, unit: str) -> list[str]:
+    """Return a sentence if a given `tolerance` is narrower than the steps of the strong ions."""
+    if tolerance is None or len(ions.points) < 2 * _FEWEST:
+        return []
+    chosen, numbers = _by_strength(ions)
+    strong = np.flatnonzero(ions.joined[numbers[: max(int(_STRONG[0] * len(chosen)), _FEWEST)] + 1])
+    mz, _, intensity = ions.points[chosen[strong]].T
+    nearest = ions.nearest(numbers[strong] + 1, mz)
+    their_mz, _, theirs = ions.points[nearest].T
+    steps = np.abs(their_mz - mz)
+    goes_on = (nearest >= 0) & (theirs > intensity / 2) & (steps < _tolerance(model) / 1e6 * mz)
+    strays = goes_on & (steps > (tolerance if unit == "Th" else tolerance / 1e6 * mz))
+    return [NARROW] if strays.sum() > max(_STRAYING * goes_on.sum(), _FEW) else []
 
 
 def find_repeats(traces: NDArray[Any], model: NoiseModel) -> list[str]:

@@ -42,12 +42,23 @@ def drift_scans():
             "left as noise.*mz_tol",
         ),
         (X, {"mz_tolerance": 1}, "many short traces.*mz_tolerance"),
+        (X, {"mz_tolerance": 2}, "move by more than mz_tolerance"),
+        (X, {"mz_tolerance": 0.001, "mz_unit": "Th"}, "move by more than mz_tolerance"),
         (moved(np.arange(300) // 5 % 2 * 77.7), {}, "many short traces.*one polarity"),
         (with_mobility(0), {}, "ion mobility.*sum_mobility"),
         (with_mobility(3), {}, "ion mobility.*sum_mobility"),
         (drift_scans(), {}, "ion mobility"),
     ],
-    ids=["scrambled", "tight", "blocks", "mobility", "scattered mobility", "drift scans"],
+    ids=[
+        "scrambled",
+        "tight",
+        "narrow",
+        "narrow in Th",
+        "blocks",
+        "mobility",
+        "scattered mobility",
+        "drift scans",
+    ],
 )
 def test_a_run_that_was_not_understood_warns_once(points, options, words):
     with pytest.warns(SpecalignWarning, match=words) as caught:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from specalign import TraceSegmenter
+from specalign import SpecalignWarning, TraceSegmenter
 from specalign.datasets import make_lcms_run
 from specalign.metrics import trace_f1, trace_iou
 from specalign.traces._evidence import Pieces, convincing
@@ -51,7 +51,9 @@ def test_an_error_that_is_larger_in_part_of_the_run_is_learnt(column):
     part = RUN.X[:, column] > np.quantile(RUN.X[:, column], 0.75)
     X = RUN.X.copy()
     X[part, 0] *= 1 + np.random.default_rng(0).normal(0, 9e-6, part.sum())
-    learnt, narrow = (TraceSegmenter(mz_tolerance=t).fit_predict(X) for t in ("auto", 14))
+    learnt = TraceSegmenter().fit_predict(X)
+    with pytest.warns(SpecalignWarning, match="more than mz_tolerance"):
+        narrow = TraceSegmenter(mz_tolerance=14).fit_predict(X)
     scores = [trace_iou(RUN.y[part], labels[part], X[part]) for labels in (learnt, narrow)]
     assert scores[0] > max(0.85, scores[1] + 0.05)
 
