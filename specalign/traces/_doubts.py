@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from specalign._base.arrays import IntArray
+from specalign._base.arrays import FloatArray, IntArray
 from specalign._base.points import INTENSITY
 from specalign.traces._noise_model import TOLERANCE_IN_ERRORS, NoiseModel
 from specalign.traces._rounding import UNIT_TOLERANCE
@@ -28,6 +28,10 @@ SHREDDED = (
 NARROW = (
     "Strong ions often move by more than mz_tolerance from one scan to the next, which cuts their "
     "traces. Widen it, or pass 'auto'; mass_error_ shows the run's own error."
+)
+WIDE = (
+    "Most strong ions have another within mz_tolerance, which may share their trace. Narrow it, or "
+    "pass 'auto'; mass_error_ shows the run's own error."
 )
 # The strong and the strongest points, as shares of a sample. A verdict needs at least so many.
 _STRONG, _FEWEST = (0.1, 0.02), 50
@@ -69,18 +73,26 @@ def find_doubts(scans: Scans, ions: Scans, labels: IntArray, model: NoiseModel) 
     return []
 
 
-def find_strays(ions: Scans, model: NoiseModel, tolerance: float | None, unit: str) -> list[str]:
-    """Return a sentence if a given `tolerance` is narrower than the steps of the strong ions."""
+def judge_tolerance(
+    ions: Scans, model: NoiseModel, tolerance: float | None, unit: str
+) -> list[str]:
+    """Return a sentence if a given `tolerance` cuts the strong ions apart, or merges them."""
     if tolerance is None or len(ions.points) < 2 * _FEWEST:
         return []
     chosen, numbers = _by_strength(ions)
-    strong = np.flatnonzero(ions.joined[numbers[: max(int(_STRONG[0] * len(chosen)), _FEWEST)] + 1])
-    mz, _, intensity = ions.points[chosen[strong]].T
-    nearest = ions.nearest(numbers[strong] + 1, mz)
+    strong = slice(max(int(_STRONG[0] * len(chosen)), _FEWEST))
+    chosen, numbers = chosen[strong], numbers[strong]
+    mz, _, intensity = ions.points[chosen].T
+    th_per_ppm, learnt = np.maximum(mz, 1.0) / 1e6, _tolerance(model)
+    given = tolerance / th_per_ppm if unit == "Th" else tolerance
+    if _crowded(ions, chosen, numbers, given) - _crowded(ions, chosen, numbers, learnt) > 0.5:
+        return [WIDE]
+    joined = ions.joined[numbers + 1]
+    nearest = ions.nearest(numbers + joined, mz)
     their_mz, _, theirs = ions.points[nearest].T
     steps = np.abs(their_mz - mz)
-    goes_on = (nearest >= 0) & (theirs > intensity / 2) & (steps < _tolerance(model) / 1e6 * mz)
-    strays = goes_on & (steps > (tolerance if unit == "Th" else tolerance / 1e6 * mz))
+    goes_on = joined & (nearest >= 0) & (theirs > intensity / 2) & (steps < learnt * th_per_ppm)
+    strays = goes_on & (steps > given * th_per_ppm)
     return [NARROW] if strays.sum() > max(_STRAYING * goes_on.sum(), _FEW) else []
 
 
@@ -108,7 +120,7 @@ def _traced(ions: Scans, labels: IntArray, rows: IntArray) -> float:
     return float(np.average(labels[rows] >= 0, weights=ions.points[rows, INTENSITY]))
 
 
-def _crowded(scans: Scans, chosen: IntArray, numbers: IntArray, reach: float) -> float:
+def _crowded(scans: Scans, chosen: IntArray, numbers: IntArray, reach: float | FloatArray) -> float:
     """Return the share of the points that have another, of like strength, within `reach` ppm."""
     mz, _, intensity = scans.points[chosen].T
     crowded = np.zeros(len(chosen), dtype=np.bool_)
