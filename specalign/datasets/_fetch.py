@@ -76,6 +76,8 @@ def fetch_acetonitrile_raman(
 def fetch_strep_dia(*, data_home: Folder = None, download_if_missing: bool = True) -> Chromatograms:
     """Load three DIA runs of Streptococcus pyogenes: 12 peptides, with OpenSWATH's results.
 
+    The files hold Numpress arrays, which need the `ms` extra.
+
     Parameters
     ----------
     data_home : str or path, default=None
