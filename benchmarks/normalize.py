@@ -158,7 +158,8 @@ def speed() -> Table:
             timed("PQN, buckets", ProbabilisticQuotientNormalizer(bucket_width=128)),
         ]
     tenfold = job(10)[1]
-    rows[0][-1] = seconds(lambda: default.fit_transform(tenfold), 1, warm_up=False)
+    # A virtual machine may take seconds to hand out this much memory for the first time.
+    rows[0][-1] = seconds(lambda: default.fit_transform(tenfold), 2)
     return Table(
         "Dilution: speed",
         "CPU seconds for 1,000 simulated spectra of 32,768 points. Ours include the checks behind "
