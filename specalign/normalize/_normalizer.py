@@ -212,7 +212,7 @@ class Normalizer(SpectrumTransformer):
         size = max(BLOCK_VALUES // model.cost, 1) if model.cost > X.shape[1] else None
         if size is None and isinstance(model, Scan):
             # The scan is so quick that only larger blocks keep threads from waiting on Python.
-            size = max(8 * BLOCK_VALUES // X.shape[1], 1)
+            size = max(BLOCK_VALUES // max(X.shape[1] // 8, model.cost), 1)
         map_rows(
             estimate_block,
             X,

@@ -29,7 +29,7 @@ _MOST_FOLDS = 10
 # needs. A wrong line gets that close one time in six at most.
 _CLOSE, _CLOSE_SHARE, _WITNESSES = 1 / 6, 0.75, 3
 # A block takes a few hundred calls of NumPy, which the usual size would not hide.
-_BLOCK_VALUES = 4 * BLOCK_VALUES
+_BLOCK_VALUES = 2 * BLOCK_VALUES
 
 
 class Estimate(NamedTuple):
