@@ -49,8 +49,18 @@ _STRAYING = 0.02
 _N_TALLEST, _MOST_ISOMERS = 200, 25
 
 
-def find_doubts(scans: Scans, ions: Scans, labels: IntArray, model: NoiseModel) -> list[str]:
-    """Return a sentence on what went wrong, if anything did. `labels` are those of `ions`."""
+def find_doubts(
+    scans: Scans,
+    ions: Scans,
+    labels: IntArray,
+    model: NoiseModel,
+    tolerance: float | None,
+    unit: str,
+) -> list[str]:
+    """Return a sentence on what went wrong, if anything did.
+
+    `labels` are those of `ions`, and `tolerance` is None unless the user gave one.
+    """
     if len(ions.points) < 2 * _FEWEST:
         return []
     chosen, numbers = _by_strength(ions)
@@ -70,18 +80,24 @@ def find_doubts(scans: Scans, ions: Scans, labels: IntArray, model: NoiseModel) 
         _BREAKING * len(chosen[strong]), _FEW
     ):
         return [SHREDDED]
-    return []
-
-
-def judge_tolerance(
-    ions: Scans, model: NoiseModel, tolerance: float | None, unit: str
-) -> list[str]:
-    """Return a sentence if a given `tolerance` cuts the strong ions apart, or merges them."""
-    if tolerance is None or len(ions.points) < 2 * _FEWEST:
+    if tolerance is None:
         return []
-    chosen, numbers = _by_strength(ions)
-    strong = slice(max(int(_STRONG[0] * len(chosen)), _FEWEST))
-    chosen, numbers = chosen[strong], numbers[strong]
+    return _judge_tolerance(ions, chosen[strong], numbers[strong], model, tolerance, unit)
+
+
+def find_repeats(traces: NDArray[Any], model: NoiseModel) -> list[str]:
+    """Return a sentence if the tallest traces are a few ions over and over."""
+    if model.is_unit_resolution or not len(traces):  # a fragment may be common to all compounds
+        return []
+    mz = traces["mz"][:_N_TALLEST]
+    alike = np.abs(mz[:, None] - mz) < _tolerance(model) / 1e6 * mz
+    return [MOBILITY] if np.median(alike.sum(axis=1)) > _MOST_ISOMERS else []
+
+
+def _judge_tolerance(
+    ions: Scans, chosen: IntArray, numbers: IntArray, model: NoiseModel, tolerance: float, unit: str
+) -> list[str]:
+    """Return a sentence if a given `tolerance` cuts the chosen ions apart, or merges them."""
     mz, _, intensity = ions.points[chosen].T
     th_per_ppm, learnt = np.maximum(mz, 1.0) / 1e6, _tolerance(model)
     given = tolerance / th_per_ppm if unit == "Th" else tolerance
@@ -94,15 +110,6 @@ def judge_tolerance(
     goes_on = joined & (nearest >= 0) & (theirs > intensity / 2) & (steps < learnt * th_per_ppm)
     strays = goes_on & (steps > given * th_per_ppm)
     return [NARROW] if strays.sum() > max(_STRAYING * goes_on.sum(), _FEW) else []
-
-
-def find_repeats(traces: NDArray[Any], model: NoiseModel) -> list[str]:
-    """Return a sentence if the tallest traces are a few ions over and over."""
-    if model.is_unit_resolution or not len(traces):  # a fragment may be common to all compounds
-        return []
-    mz = traces["mz"][:_N_TALLEST]
-    alike = np.abs(mz[:, None] - mz) < _tolerance(model) / 1e6 * mz
-    return [MOBILITY] if np.median(alike.sum(axis=1)) > _MOST_ISOMERS else []
 
 
 def _tolerance(model: NoiseModel) -> float:

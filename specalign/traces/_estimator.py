@@ -34,7 +34,7 @@ from specalign.traces._adaptive import (
     segment_adaptively,
 )
 from specalign.traces._classic import ClassicOptions, segment_classically
-from specalign.traces._doubts import find_doubts, find_repeats, judge_tolerance
+from specalign.traces._doubts import find_doubts, find_repeats
 from specalign.traces._evidence import MOST_EVIDENCE
 from specalign.traces._learning import learn_noise
 from specalign.traces._noise_model import mass_error_table
@@ -335,9 +335,9 @@ class TraceSegmenter(Stored, ClusterMixin, BaseEstimator):
         model = learn_noise(ions)
         options = replace(options, min_points=min_points or fewest_points(model))
         labels = segment_adaptively(ions, model, options, self.n_jobs, self.verbose)
-        doubts, labels = find_doubts(scans, ions, labels, model), ions.labels_of_source(labels)
+        doubts = find_doubts(scans, ions, labels, model, options.mz_tolerance, options.mz_unit)
+        labels = ions.labels_of_source(labels)
         traces = tabulate(scans, labels, options.min_points, min_intensity, model.saturated_above())
-        doubts = doubts or judge_tolerance(ions, model, options.mz_tolerance, options.mz_unit)
         doubts, tolerance = doubts or find_repeats(traces, model), model.tolerance()
         if options.mz_tolerance is not None:
             tolerance = options.mz_tolerance, options.mz_unit
