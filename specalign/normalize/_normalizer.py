@@ -209,10 +209,12 @@ class Normalizer(SpectrumTransformer):
             if out is not None:
                 _divide(block, self._factors(logs), out[rows])
 
-        size = max(BLOCK_VALUES // model.cost, 1) if model.cost > X.shape[1] else None
-        if size is None and isinstance(model, Scan):
+        size: int | None
+        if isinstance(model, Scan):
             # The scan is so quick that only larger blocks keep threads from waiting on Python.
             size = max(BLOCK_VALUES // max(X.shape[1] // 8, model.cost), 1)
+        else:
+            size = max(BLOCK_VALUES // model.cost, 1) if model.cost > X.shape[1] else None
         map_rows(
             estimate_block,
             X,
