@@ -87,6 +87,7 @@ def _vectorizer() -> str:
 
 
 # numba compiles one kernel at a time in a process, so each half of the work gets its own.
+# Estimators that share kernels, as the last two do, belong in the same half.
 _FIRST_HALF = {
     MisaIcoshift: _icoshift,
     RegisterSpec: _register,
